@@ -1,0 +1,11 @@
+//! Leave a copy everywhere.
+
+use super::{Data, Keep, Placer, Provenance, Trail, Visit};
+
+pub(super) struct Lce;
+
+impl Placer for Lce {
+    fn on_data(&mut self, _: &mut Visit<'_>, _: &Data<'_>, _: &Trail, _: &mut Provenance) -> Keep {
+        Keep::Yes
+    }
+}
