@@ -108,6 +108,11 @@ impl Connection {
         }
     }
 
+    /// The forwarder's process id.
+    pub fn peer_process(&self) -> Option<i32> {
+        self.socket.peer_cred().ok()?.pid()
+    }
+
     pub fn into_socket(self) -> std::io::Result<std::os::unix::net::UnixStream> {
         self.socket.into_std()
     }

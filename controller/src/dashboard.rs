@@ -8,7 +8,27 @@ macro_rules! files {
     ($($name:literal),+ $(,)?) => { &[$(($name, include_str!(concat!("../dashboard/", $name)))),+] };
 }
 
-const FILES: &[(&str, &str)] = files!["index.html",];
+const FILES: &[(&str, &str)] = files![
+    "api.js",
+    "app.js",
+    "canvas.js",
+    "chart.js",
+    "dom.js",
+    "edit.js",
+    "format.js",
+    "icon.svg",
+    "index.html",
+    "layout.js",
+    "pages/answers.js",
+    "pages/history.js",
+    "pages/map.js",
+    "pages/overview.js",
+    "pages/providers.js",
+    "pages/routers.js",
+    "pages/tables.js",
+    "parts.js",
+    "style.css",
+];
 
 pub(crate) fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     FILES.iter().fold(Router::new(), |router, &(name, content)| {

@@ -53,6 +53,23 @@ pub struct Options {
     pub advertise: Option<String>,
 }
 
+impl Options {
+    /// On free ports of loopback, with a SQLite file in this folder.
+    pub fn local(folder: &std::path::Path) -> Self {
+        let any_port = SocketAddr::from((std::net::Ipv4Addr::LOCALHOST, 0));
+        Self {
+            database: format!("sqlite://{}", folder.join("cacheplane.db").display()),
+            http: any_port,
+            grpc: any_port,
+            network: None,
+            keep_stored: false,
+            credentials: None,
+            retention: Duration::from_secs(86_400),
+            advertise: None,
+        }
+    }
+}
+
 /// What every task shares.
 pub(crate) struct Shared {
     store: Store,

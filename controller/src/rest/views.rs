@@ -8,7 +8,7 @@ use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use cacheplane_model::network::Router;
 use cacheplane_model::report::{FaceStatus, PartitionId, PartitionStatus, Tables};
-use cacheplane_model::{Network, Scheme};
+use cacheplane_model::{Network, Scheme, as_csv_text};
 use cacheplane_planner::Learnt;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -94,17 +94,11 @@ async fn status(State(api): State<Api>) -> Result<Json<Status>> {
     }))
 }
 
-/// A spreadsheet would run a cell that begins like a formula.
-fn as_text(cell: &str) -> String {
-    let risky = cell.starts_with(['\t', '\r', '\n']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
-    format!("{}{cell}", if risky { "'" } else { "" })
-}
-
 fn to_csv<'a>(rows: impl Iterator<Item = &'a AllocationView>) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
     writer.write_record(["provider", "router", "packets", "cost", "applied_packets", "used_packets"])?;
     for row in rows {
-        writer.serialize(AllocationView { router: as_text(&row.router), ..row.clone() })?;
+        writer.serialize(AllocationView { router: as_csv_text(&row.router), ..row.clone() })?;
     }
     Ok(writer.into_inner()?)
 }

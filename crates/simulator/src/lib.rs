@@ -15,4 +15,4 @@ pub use metrics::{Group, Metrics, Outcome};
 pub use scenario::{Conditions, ControlFaults, Fault, Scenario, Source};
 pub use study::{Case, Row, run_cases};
 pub use topology::{Shape, Topology, add_example_providers};
-pub use workload::{Arrival, Burst, Generator, Load, QosMix, Workload};
+pub use workload::{Arrival, Arrivals, Burst, Generator, Load, QosMix, Workload};

@@ -10,13 +10,13 @@ use super::{Arrival, Generator};
 use crate::topology::Distances;
 use crate::{Scenario, Source};
 
-pub(crate) enum Arrivals {
+pub enum Arrivals {
     /// With the number of requests that are left.
     Generated(Box<Generator>, u64),
     Replayed(Box<Replay>),
 }
 
-pub(crate) struct Replay {
+pub struct Replay {
     path: PathBuf,
     trace: Trace,
     row: Request,

@@ -8,7 +8,7 @@ use cacheplane_model::{Class, Invalid, Micros, RouterId};
 use cacheplane_ndn::NameBuf;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::arrivals::Arrivals;
+pub use self::arrivals::Arrivals;
 pub use self::generator::{Generator, Load};
 use crate::scenario::LONGEST_S;
 
