@@ -19,9 +19,12 @@ async fn on_both(name: &str, test: impl AsyncFn(&str)) {
     let folder = tempfile::tempdir().unwrap();
     test(&format!("sqlite://{}/store.db", folder.path().display())).await;
     let Ok(server) = std::env::var("CACHEPLANE_TEST_POSTGRES") else {
-        return writeln!(std::io::stderr(), "skipped {name} on Postgres: CACHEPLANE_TEST_POSTGRES is not set").unwrap();
+        // Past the harness, which would hide it.
+        _ = writeln!(std::io::stderr(), "skipped {name} on Postgres: CACHEPLANE_TEST_POSTGRES is not set");
+        return;
     };
-    let (database, mut admin) = (format!("{name}_{}", std::process::id()), PgConnection::connect(&format!("{server}/postgres")).await.unwrap());
+    let (database, mut admin) =
+        (format!("{name}_{}", std::process::id()), PgConnection::connect(&format!("{server}/postgres")).await.unwrap());
     sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {database}"))).execute(&mut admin).await.unwrap();
     test(&format!("{server}/{database}")).await;
 }
@@ -29,7 +32,10 @@ async fn on_both(name: &str, test: impl AsyncFn(&str)) {
 #[tokio::test]
 async fn revisions_outlive_the_process_and_only_one_writer_gets_each() {
     on_both("revisions", async |url| {
-        let network = |name: &str| Network { routers: vec![Router { name: name.into(), ..Router::default() }], ..Network::default() };
+        let network = |name: &str| Network {
+            routers: vec![Router { name: name.into(), ..Router::default() }],
+            ..Network::default()
+        };
         let store = Store::open(url).await.unwrap();
         assert!(store.network(None).await.unwrap().is_none());
         assert!(store.add_network(1, "a", &[], &network("first")).await.unwrap());
@@ -41,7 +47,10 @@ async fn revisions_outlive_the_process_and_only_one_writer_gets_each() {
         assert_eq!(*store.network(None).await.unwrap().unwrap().network, network(AWKWARD));
         assert_eq!(*store.network(Some(1)).await.unwrap().unwrap().network, network("first"));
         let changes = store.changes(i64::MAX, 10).await.unwrap();
-        assert_eq!(changes.iter().map(|change| (change.revision, change.author.as_str())).collect::<Vec<_>>(), [(2, AWKWARD), (1, "a")]);
+        assert_eq!(
+            changes.iter().map(|change| (change.revision, change.author.as_str())).collect::<Vec<_>>(),
+            [(2, AWKWARD), (1, "a")]
+        );
     })
     .await;
 }
@@ -50,8 +59,11 @@ async fn revisions_outlive_the_process_and_only_one_writer_gets_each() {
 async fn the_lease_has_one_holder_and_fences_the_one_before() {
     on_both("lease", async |url| {
         let store = Store::open(url).await.unwrap();
-        let (a, b) = tokio::join!(store.acquire("a", "http://a", TERM, false), store.acquire("b", "http://b", TERM, false));
-        let [first] = &[a.unwrap(), b.unwrap()].into_iter().flatten().collect::<Vec<_>>()[..] else { panic!("not one leader") };
+        let (a, b) =
+            tokio::join!(store.acquire("a", "http://a", TERM, false), store.acquire("b", "http://b", TERM, false));
+        let [first] = &[a.unwrap(), b.unwrap()].into_iter().flatten().collect::<Vec<_>>()[..] else {
+            panic!("not one leader")
+        };
         assert_eq!(store.leader().await.unwrap(), Some(format!("http://{}", first.holder)));
         assert!(store.renew(first, Duration::ZERO).await.unwrap());
 
@@ -69,13 +81,20 @@ async fn history_is_summed_pruned_and_handed_to_the_next_leader() {
     on_both("history", async |url| {
         let store = Store::open(url).await.unwrap();
         let (lease, mut batch) = (store.acquire("a", "", TERM, true).await.unwrap().unwrap(), Batch::default());
-        let allocations = vec![Allocation { provider: "/p".parse().unwrap(), router: AWKWARD.into(), packets: 5, cost: 0.1 }];
+        let allocations =
+            vec![Allocation { provider: "/p".parse().unwrap(), router: AWKWARD.into(), packets: 5, cost: 0.1 }];
         let presence = Presence { address: "udp://a:1".parse().ok(), prefixes: vec!["/app".parse().unwrap()] };
         batch.presences.insert(AWKWARD.into(), presence.clone());
         for period in 0..250 {
             let outcomes = Outcomes { requests: 10, hits: 4, misses: 5, aggregated: 1, latency_us: 30_000 };
-            batch.traffic.extend([((period * 2000, String::new()), (2000, Outcomes::default())), ((period * 2000, "/p".into()), (2000, outcomes))]);
-            batch.plans.push((period * 2000, PlanRecord { id: period + 1, allocations: allocations.clone(), ..PlanRecord::default() }));
+            batch.traffic.extend([
+                ((period * 2000, String::new()), (2000, Outcomes::default())),
+                ((period * 2000, "/p".into()), (2000, outcomes)),
+            ]);
+            batch.plans.push((
+                period * 2000,
+                PlanRecord { id: period + 1, allocations: allocations.clone(), ..PlanRecord::default() },
+            ));
         }
         batch.demand.insert((0, "/p".into(), AWKWARD.into()), 7);
         assert!(store.record(&lease, &batch).await.unwrap() && store.record(&lease, &batch).await.unwrap());
@@ -87,7 +106,10 @@ async fn history_is_summed_pruned_and_handed_to_the_next_leader() {
         assert_eq!(store.demand(["", AWKWARD], 0, 0, 9).await.unwrap()[0].requests, 14);
 
         store.prune(400_000).await.unwrap();
-        assert_eq!((store.series(None, 0, 100_000).await.unwrap().len(), store.plans(i64::MAX, 999).await.unwrap().len()), (1, 50));
+        assert_eq!(
+            (store.series(None, 0, 100_000).await.unwrap().len(), store.plans(i64::MAX, 999).await.unwrap().len()),
+            (1, 50)
+        );
         store.prune(1 << 50).await.unwrap();
         let (memory, last) = store.memory().await.unwrap();
         assert_eq!((memory.allocations, &memory.presences[AWKWARD], last.unwrap().id), (allocations, &presence, 250));
@@ -107,7 +129,10 @@ async fn a_revoked_token_frees_its_name_but_can_never_return() {
             store.revoke_router(AWKWARD, at).await.unwrap();
         }
         let grants = store.grants().await.unwrap();
-        assert_eq!((grants.tokens.into_iter().collect::<Vec<_>>(), grants.revoked[AWKWARD]), (vec![("h2".into(), token)], 9));
+        assert_eq!(
+            (grants.tokens.into_iter().collect::<Vec<_>>(), grants.revoked[AWKWARD]),
+            (vec![("h2".into(), token)], 9)
+        );
     })
     .await;
 }

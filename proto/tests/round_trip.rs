@@ -20,21 +20,40 @@ fn report(names: Vec<NameCount>) -> AgentMessage {
     let mut status = Status {
         drops: vec![("loop".into(), 2)],
         partitions: [PartitionId::Shared, PartitionId::Qos, PartitionId::Dedicated(name("/"))].map(partition).into(),
-        faces: vec![FaceStatus { id: 256, uri: "fd://3".into(), neighbour: Some("b".into()), up: true, ..FaceStatus::default() }],
+        faces: vec![FaceStatus {
+            id: 256,
+            uri: "fd://3".into(),
+            neighbour: Some("b".into()),
+            up: true,
+            ..FaceStatus::default()
+        }],
         ..Status::default()
     };
-    (status.counters.received.data, status.counters.sent.bytes, status.counters.steered, status.tables.rit) = (1, 2, 3, 4);
+    (status.counters.received.data, status.counters.sent.bytes, status.counters.steered, status.tables.rit) =
+        (1, 2, 3, 4);
     let demand = vec![Demand { provider: Some(name("/p")), outcomes, distinct: 5, names }, Demand::default()];
-    AgentMessage::Report(Box::new(Report { round: 1, duration: 2, version: Version { epoch: 3, number: 4 }, demand, status }))
+    AgentMessage::Report(Box::new(Report {
+        round: 1,
+        duration: 2,
+        version: Version { epoch: 3, number: 4 },
+        demand,
+        status,
+    }))
 }
 
 #[test]
 fn what_agents_say_arrives_unchanged() {
-    let (version, claims) = (Version { epoch: 7, number: 8 }, vec![Claim { flow: name("/f-Prompt"), class: Class::Prompt, lease: 5 }]);
+    let (version, claims) =
+        (Version { epoch: 7, number: 8 }, vec![Claim { flow: name("/f-Prompt"), class: Class::Prompt, lease: 5 }]);
     for message in [
         AgentMessage::Hello(Hello { router: "a\n<b>".into(), version, address: "tcp://[::1]:9".parse().ok() }),
         AgentMessage::Reply(Reply { offered: 9, in_use: version, error: Some("no".into()), out_of_step: true }),
-        AgentMessage::Events(Events { placed: vec![name("/a")], proven: vec![name("/b/seg=1")], evicted: vec![NameKey(u64::MAX)], claims }),
+        AgentMessage::Events(Events {
+            placed: vec![name("/a")],
+            proven: vec![name("/b/seg=1")],
+            evicted: vec![NameKey(u64::MAX)],
+            claims,
+        }),
         AgentMessage::Surroundings(Surroundings { prefixes: vec![name("/")], lost: vec![0, 5] }),
         report(vec![NameCount { name: name("/p/x/y"), count: 3, first: 7, last: 4095 }]),
     ] {
@@ -45,10 +64,36 @@ fn what_agents_say_arrives_unchanged() {
 #[test]
 fn what_the_controller_says_arrives_unchanged() {
     let (hops, address) = (NextHops { primary: 0, backup: Some(0) }, "udp://host:1".parse().ok());
-    let qos = Qos { prefixes: Some(Vec::new()), rules: vec![QosRule { prefix: name("/a"), class: Class::Reliable }], ..Qos::default() };
-    let neighbour = Neighbour { router: 1, name: "b".into(), address: address.clone(), delay: 2, mtu: Some(1400), betweenness: 3, agent: true };
-    let settings = Settings { neighbours: vec![neighbour], qos: Some(qos), ppcs_threshold: Some(3), sized: true, climb_hops: 2, ..Settings::default() };
-    let provider = |(_, scheme)| ProviderPolicy { prefix: name("/p"), scheme, core: Some(0), origin: address.clone(), dedicated: 4, ..Default::default() };
+    let qos = Qos {
+        prefixes: Some(Vec::new()),
+        rules: vec![QosRule { prefix: name("/a"), class: Class::Reliable }],
+        ..Qos::default()
+    };
+    let neighbour = Neighbour {
+        router: 1,
+        name: "b".into(),
+        address: address.clone(),
+        delay: 2,
+        mtu: Some(1400),
+        betweenness: 3,
+        agent: true,
+    };
+    let settings = Settings {
+        neighbours: vec![neighbour],
+        qos: Some(qos),
+        ppcs_threshold: Some(3),
+        sized: true,
+        climb_hops: 2,
+        ..Settings::default()
+    };
+    let provider = |(_, scheme)| ProviderPolicy {
+        prefix: name("/p"),
+        scheme,
+        core: Some(0),
+        origin: address.clone(),
+        dedicated: 4,
+        ..Default::default()
+    };
     let update = PolicyUpdate {
         version: Version { epoch: 1, number: 2 },
         base: Some(0),
@@ -58,9 +103,17 @@ fn what_the_controller_says_arrives_unchanged() {
         routes: vec![(name("/r"), Some(hops)), (name("/gone"), None)],
         pins: vec![(name("/p/1"), Some(Pin { dedicated: true, source: Some(0) })), (name("/p/2"), None)],
     };
-    let hints = Hints { reset: true, holders: vec![(NameKey(1), Some(0)), (NameKey(2), None)], adopters: vec![(NameKey(3), Some(9))] };
+    let hints = Hints {
+        reset: true,
+        holders: vec![(NameKey(1), Some(0)), (NameKey(2), None)],
+        adopters: vec![(NameKey(3), Some(9))],
+    };
     let policies = [update, PolicyUpdate::default()].map(|update| ControllerMessage::Policy(update.into()));
-    for message in policies.into_iter().chain([ControllerMessage::Hints(hints), ControllerMessage::Poll { round: 0 }, ControllerMessage::Purge(name("/"))]) {
+    for message in policies.into_iter().chain([
+        ControllerMessage::Hints(hints),
+        ControllerMessage::Poll { round: 0 },
+        ControllerMessage::Purge(name("/")),
+    ]) {
         assert_eq!(ControllerMessage::decode(&message.encode()), Ok(message));
     }
 }
@@ -68,7 +121,10 @@ fn what_the_controller_says_arrives_unchanged() {
 #[test]
 fn a_report_past_a_limit_is_refused_with_that_limit() {
     let counted = |name| NameCount { name, count: 1, first: 0, last: 0 };
-    for (names, limit) in [(vec![counted(name("/p/x")); limits::REPORT_NAMES + 1], "16384"), (vec![counted(name("/p").child([0; 600]))], "512")] {
+    for (names, limit) in [
+        (vec![counted(name("/p/x")); limits::REPORT_NAMES + 1], "16384"),
+        (vec![counted(name("/p").child([0; 600]))], "512"),
+    ] {
         assert!(AgentMessage::decode(&report(names).encode()).unwrap_err().to_string().contains(limit));
     }
 }

@@ -96,6 +96,11 @@ impl Client {
         Self { agent: agent(&[]), url: url.into(), token: None }
     }
 
+    pub fn health(&self) -> anyhow::Result<()> {
+        let status = self.agent.get(format!("{}/healthz", self.url)).call()?.status();
+        if status.is_success() { Ok(()) } else { bail!("{} answers {status}", self.url) }
+    }
+
     /// The body of the answer. `target` is what follows `/api/v1`.
     pub fn send(
         &self,

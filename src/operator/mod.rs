@@ -21,6 +21,8 @@ use crate::services::{capacity, duration};
 pub enum Command {
     /// Show whether the caches are working
     Status(Connection),
+    /// Succeed if a controller, or an agent's --metrics address, is alive
+    Health(Connection),
     /// List a part of the controller's state
     Get(GetArgs),
     /// Replace the controller's network with a file, whole or not at all
@@ -181,6 +183,9 @@ impl Command {
                 status["providers"] = client.get("/providers", &[])?["items"].take();
                 Ok(status)
             }),
+            Self::Health(connection) => {
+                ask(&connection, |_| "Alive.".into(), |client| client.health().map(|()| json!({ "alive": true })))
+            }
             Self::Get(args) => args.run(),
             Self::Apply { file, dry_run, revision, connection } => {
                 let (network, target) = (serde_json::to_value(load(&file)?)?, format!("/network?dry_run={dry_run}"));

@@ -12,7 +12,13 @@ fn secured() -> (Site, String) {
     let folder = Folder::new();
     let (keys, file) = (folder.path("keys"), folder.write("network.json", two_routers().to_string()));
     run(&["credentials", &keys, "--network", &file]);
-    (Site::around(Controller::start(&format!("sqlite://{}", folder.path("db")), Some(&keys), &["--network", &file]), folder), keys)
+    (
+        Site::around(
+            Controller::start(&format!("sqlite://{}", folder.path("db")), Some(&keys), &["--network", &file]),
+            folder,
+        ),
+        keys,
+    )
 }
 
 #[test]
@@ -50,21 +56,34 @@ fn a_router_needs_its_own_current_certificate() {
 #[test]
 fn every_route_checks_the_token_and_no_secret_is_stored_or_logged() {
     let (mut site, keys) = secured();
-    let make = |more: &[&str]| run(&[&["token", "--credentials", &format!("{keys}/admin"), "--url", &site.api.url], more].concat()).trim().to_owned();
+    let make = |more: &[&str]| {
+        run(&[&["token", "--credentials", &format!("{keys}/admin"), "--url", &site.api.url], more].concat())
+            .trim()
+            .to_owned()
+    };
     let with = |token: Option<&str>| {
         let mut api = site.api.clone();
         api.token = token.map(Into::into);
         api
     };
-    let (read, revoked, expired) = (make(&["viewer"]), make(&["old", "--admin"]), make(&["brief", "--admin", "--lifetime", "0.01s"]));
+    let (read, revoked, expired) =
+        (make(&["viewer"]), make(&["old", "--admin"]), make(&["brief", "--admin", "--lifetime", "0.01s"]));
     site.api.call("DELETE", "/tokens/old", NULL);
     pause(20);
 
     let document = with(None).get("/openapi.json");
-    let routes = document["paths"].as_object().unwrap().iter().flat_map(|(path, item)| item.as_object().unwrap().keys().map(move |method| (method.to_uppercase(), path)));
+    let routes = document["paths"]
+        .as_object()
+        .unwrap()
+        .iter()
+        .flat_map(|(path, item)| item.as_object().unwrap().keys().map(move |method| (method.to_uppercase(), path)));
     let mut writes = 0;
-    for (method, path) in routes.map(|(method, path)| (method, path.replace(['{', '}'], ""))).chain([("GET".into(), "/metrics".into())]) {
-        for (token, cause) in [(None, "needed"), (Some("cp_wrong"), "wrong"), (Some(&revoked), "revoked"), (Some(&expired), "expired")] {
+    for (method, path) in
+        routes.map(|(method, path)| (method, path.replace(['{', '}'], ""))).chain([("GET".into(), "/metrics".into())])
+    {
+        for (token, cause) in
+            [(None, "needed"), (Some("cp_wrong"), "wrong"), (Some(&revoked), "revoked"), (Some(&expired), "expired")]
+        {
             with(token).request(&method, &path, &[], "").is_problem(401, cause);
         }
         let only_reads = (method == "GET" && !path.contains("tokens")) || path.ends_with("what-if");
@@ -79,8 +98,14 @@ fn every_route_checks_the_token_and_no_secret_is_stored_or_logged() {
     let log = site.controller.process.log();
     site.controller.restart();
     site.api.send("GET", "/status", NULL).is_problem(401, "revoked");
-    let stored = ["db", "db-wal"].map(|file| String::from_utf8_lossy(&std::fs::read(site.folder.path(file)).unwrap_or_default()).into_owned()).concat();
-    assert!([read, revoked, expired, site.api.token.clone().unwrap()].iter().all(|secret| !stored.contains(secret) && !log.contains(secret)));
+    let stored = ["db", "db-wal"]
+        .map(|file| String::from_utf8_lossy(&std::fs::read(site.folder.path(file)).unwrap_or_default()).into_owned())
+        .concat();
+    assert!(
+        [read, revoked, expired, site.api.token.clone().unwrap()]
+            .iter()
+            .all(|secret| !stored.contains(secret) && !log.contains(secret))
+    );
 }
 
 #[test]
@@ -89,20 +114,32 @@ fn loopback_is_closed_to_other_sites_and_nothing_else_opens_without_credentials(
     let purge = |headers: &[(&str, &str)]| site.api.request("POST", "/api/v1/purge", headers, r#"{"prefix": "/"}"#);
     purge(&[("host", "evil.example")]).is_problem(403, "localhost");
     purge(&[("host", "127.0.0.1.evil.example")]).is_problem(403, "localhost");
-    for header in [("origin", "http://evil.example"), ("origin", "null"), ("origin", "http://127.0.0.1:1"), ("sec-fetch-site", "cross-site")] {
+    for header in [
+        ("origin", "http://evil.example"),
+        ("origin", "null"),
+        ("origin", "http://127.0.0.1:1"),
+        ("sec-fetch-site", "cross-site"),
+    ] {
         purge(&[header]).is_problem(403, "other sites");
     }
     assert_eq!(purge(&[("origin", &site.api.url)]).status, 200);
     let statuses: Vec<u16> = std::thread::scope(|scope| {
-        let bursts = [(); 4].map(|()| scope.spawn(|| (0..20_000).map(|_| site.api.send("POST", "/nothing", NULL).status).find(|&status| status != 404)));
+        let bursts = [(); 4].map(|()| {
+            scope.spawn(|| {
+                (0..20_000).map(|_| site.api.send("POST", "/nothing", NULL).status).find(|&status| status != 404)
+            })
+        });
         bursts.into_iter().filter_map(|burst| burst.join().unwrap()).collect()
     });
     assert!(statuses.contains(&429));
 
     let database = format!("sqlite://{}", site.folder.path("other"));
-    ["--http", "--grpc"].iter().for_each(|flag| refused(&["controller", flag, "0.0.0.0:0", "--database", &database], "cacheplane credentials"));
+    ["--http", "--grpc"].iter().for_each(|flag| {
+        refused(&["controller", flag, "0.0.0.0:0", "--database", &database], "cacheplane credentials")
+    });
     let unreachable = format!("postgres://me:hunter2@127.0.0.1:{}/db", free_port());
-    let output = cacheplane(&["controller", "--http", "0", "--grpc", "0", "--database", &unreachable]).output().unwrap();
+    let output =
+        cacheplane(&["controller", "--http", "0", "--grpc", "0", "--database", &unreachable]).output().unwrap();
     let error = String::from_utf8_lossy(&output.stderr);
     assert!(error.contains("cannot open the database") && !error.contains("hunter2"), "{error}");
 }

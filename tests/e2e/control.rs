@@ -24,12 +24,16 @@ impl FakeAgent {
     async fn connect(site: &Site, router: &str) -> Result<Self, Status> {
         let (sender, outgoing) = mpsc::channel(16);
         sender.try_send(AgentMessage::Hello(Hello { router: router.into(), ..Hello::default() }).to_wire()).unwrap();
-        Ok(Self(sender, ControlClient::new(channel(site).await).session(ReceiverStream::new(outgoing)).await?.into_inner()))
+        Ok(Self(
+            sender,
+            ControlClient::new(channel(site).await).session(ReceiverStream::new(outgoing)).await?.into_inner(),
+        ))
     }
 
     async fn next<T>(&mut self, wanted: impl Fn(ControllerMessage) -> Option<T>) -> T {
         loop {
-            if let Some(found) = wanted(ControllerMessage::from_wire(self.1.message().await.unwrap().unwrap()).unwrap()) {
+            if let Some(found) = wanted(ControllerMessage::from_wire(self.1.message().await.unwrap().unwrap()).unwrap())
+            {
                 return found;
             }
         }
@@ -58,13 +62,29 @@ async fn a_session_gets_a_whole_policy_then_changes_and_a_nack_is_shown() {
 
     let mut agent = FakeAgent::connect(&site, "a").await.unwrap();
     let whole = agent.policy().await;
-    agent.say(AgentMessage::Reply(Reply { offered: whole.version.number, in_use: whole.version, ..Reply::default() })).await;
+    agent
+        .say(AgentMessage::Reply(Reply { offered: whole.version.number, in_use: whole.version, ..Reply::default() }))
+        .await;
     eventually("the ACK counts", || site.api.get("/routers/a")["in_sync"] == true);
     site.api.call("PATCH", "/providers/p", json!({ "budget": 3 }));
     let change = agent.policy().await;
-    assert!(whole.base.is_none() && change.base == Some(whole.version.number) && change.settings.is_none() && change.providers.is_some());
-    agent.say(AgentMessage::Reply(Reply { offered: change.version.number, in_use: whole.version, error: Some("no room".into()), out_of_step: false })).await;
-    eventually("the NACK shows", || site.api.get("/routers/a")["nack"] == "no room" && site.api.status("out_of_sync") == json!(["a"]));
+    assert!(
+        whole.base.is_none()
+            && change.base == Some(whole.version.number)
+            && change.settings.is_none()
+            && change.providers.is_some()
+    );
+    agent
+        .say(AgentMessage::Reply(Reply {
+            offered: change.version.number,
+            in_use: whole.version,
+            error: Some("no room".into()),
+            out_of_step: false,
+        }))
+        .await;
+    eventually("the NACK shows", || {
+        site.api.get("/routers/a")["nack"] == "no room" && site.api.status("out_of_sync") == json!(["a"])
+    });
     assert!(FakeAgent::connect(&site, "a").await.unwrap().policy().await.base.is_none());
 }
 
@@ -77,8 +97,14 @@ async fn a_repeated_report_counts_once_and_an_absurd_one_cannot_take_the_plan() 
     }
     for _ in 0..4 {
         for (agent, requests) in &mut agents {
-            let round = agent.next(|message| if let ControllerMessage::Poll { round } = message { Some(round) } else { None }).await;
-            let demand = vec![Demand { provider: Some(name("/p")), outcomes: Outcomes { requests: *requests, ..Outcomes::default() }, ..Demand::default() }];
+            let round = agent
+                .next(|message| if let ControllerMessage::Poll { round } = message { Some(round) } else { None })
+                .await;
+            let demand = vec![Demand {
+                provider: Some(name("/p")),
+                outcomes: Outcomes { requests: *requests, ..Outcomes::default() },
+                ..Demand::default()
+            }];
             let report = AgentMessage::Report(Report { round, duration: 500_000, demand, ..Report::default() }.into());
             agent.say(report.clone()).await;
             agent.say(report).await;
@@ -92,12 +118,24 @@ async fn a_repeated_report_counts_once_and_an_absurd_one_cannot_take_the_plan() 
 #[tokio::test(flavor = "multi_thread")]
 async fn health_and_reflection_are_served() {
     use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
-    use tonic_reflection::pb::v1::{ServerReflectionRequest, server_reflection_client::ServerReflectionClient, server_reflection_request::MessageRequest};
+    use tonic_reflection::pb::v1::{
+        ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
+        server_reflection_request::MessageRequest,
+    };
     let site = Site::bare(&line());
-    let health = HealthClient::new(channel(&site).await).check(HealthCheckRequest { service: SERVICE_NAME.into() }).await.unwrap();
+    let health = HealthClient::new(channel(&site).await)
+        .check(HealthCheckRequest { service: SERVICE_NAME.into() })
+        .await
+        .unwrap();
     assert_eq!(health.into_inner().status, 1);
-    let request = ServerReflectionRequest { host: String::new(), message_request: Some(MessageRequest::ListServices(String::new())) };
-    let services = ServerReflectionClient::new(channel(&site).await).server_reflection_info(tokio_stream::once(request)).await.unwrap();
+    let request = ServerReflectionRequest {
+        host: String::new(),
+        message_request: Some(MessageRequest::ListServices(String::new())),
+    };
+    let services = ServerReflectionClient::new(channel(&site).await)
+        .server_reflection_info(tokio_stream::once(request))
+        .await
+        .unwrap();
     assert!(format!("{:?}", services.into_inner().message().await).contains(SERVICE_NAME));
 }
 
@@ -110,7 +148,10 @@ struct FakeController(mpsc::Sender<(Downlink, Streaming<v1::AgentMessage>)>);
 impl Control for FakeController {
     type SessionStream = ReceiverStream<Result<v1::ControllerMessage, Status>>;
 
-    async fn session(&self, request: Request<Streaming<v1::AgentMessage>>) -> Result<Response<Self::SessionStream>, Status> {
+    async fn session(
+        &self,
+        request: Request<Streaming<v1::AgentMessage>>,
+    ) -> Result<Response<Self::SessionStream>, Status> {
         let (downlink, outgoing) = mpsc::channel(16);
         self.0.send((downlink, request.into_inner())).await.unwrap();
         Ok(Response::new(ReceiverStream::new(outgoing)))
@@ -119,12 +160,22 @@ impl Control for FakeController {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn an_agent_refuses_an_impossible_policy_and_a_deposed_leaders_even_after_a_restart() {
-    let (folder, address, (sessions, mut opened)) = (Folder::new(), format!("127.0.0.1:{}", free_port()), mpsc::channel(16));
-    tokio::spawn(tonic::transport::Server::builder().serve(address.parse().unwrap(), ControlServer::new(FakeController(sessions))));
+    let (folder, address, (sessions, mut opened)) =
+        (Folder::new(), format!("127.0.0.1:{}", free_port()), mpsc::channel(16));
+    tokio::spawn(
+        tonic::transport::Server::builder()
+            .serve(address.parse().unwrap(), ControlServer::new(FakeController(sessions))),
+    );
     let start = || Plain::start(&["--name", "a", "--controller", &address, "--state", &folder.path("")]);
     let offer = async |(downlink, uplink): &mut (Downlink, Streaming<v1::AgentMessage>), epoch, dedicated| {
-        let (settings, provider) = (Settings { cache: 10, ..Settings::default() }, ProviderPolicy { dedicated, ..ProviderPolicy::default() });
-        let update = PolicyUpdate { version: Version { epoch, number: 1 }, settings: Some(settings.into()), providers: Some([provider].into()), ..PolicyUpdate::default() };
+        let (settings, provider) =
+            (Settings { cache: 10, ..Settings::default() }, ProviderPolicy { dedicated, ..ProviderPolicy::default() });
+        let update = PolicyUpdate {
+            version: Version { epoch, number: 1 },
+            settings: Some(settings.into()),
+            providers: Some([provider].into()),
+            ..PolicyUpdate::default()
+        };
         downlink.send(Ok(ControllerMessage::Policy(update.into()).to_wire())).await.unwrap();
         loop {
             if let Ok(AgentMessage::Reply(reply)) = AgentMessage::from_wire(uplink.message().await.unwrap().unwrap()) {

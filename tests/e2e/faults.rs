@@ -28,7 +28,8 @@ impl Drop for Postgres {
 
 /// From `a` to the origin at `d`, by the core `b` or more slowly by `c`.
 fn diamond() -> Value {
-    let mut network = network(&[("a", "b", 1.0), ("b", "d", 1.0), ("a", "c", 3.0), ("c", "d", 3.0)], json!([provider("/p", "d")]));
+    let mut network =
+        network(&[("a", "b", 1.0), ("b", "d", 1.0), ("a", "c", 3.0), ("c", "d", 3.0)], json!([provider("/p", "d")]));
     (network["planning"]["scheme"], network["providers"][0]["budget"]) = (json!("planned"), json!(10));
     network
 }
@@ -36,7 +37,10 @@ fn diamond() -> Value {
 #[test]
 fn no_request_and_no_change_is_lost_to_a_failure_of_the_leader_or_the_database() {
     let (Some(postgres), folder) = (Postgres::start(), Folder::new()) else { return };
-    let (database, file) = (format!("postgres://cacheplane@127.0.0.1:{}/postgres", postgres.1), folder.write("network.json", diamond().to_string()));
+    let (database, file) = (
+        format!("postgres://cacheplane@127.0.0.1:{}/postgres", postgres.1),
+        folder.write("network.json", diamond().to_string()),
+    );
     let mut site = Site::around(Controller::start(&database, None, &["--initial-network", &file]), folder);
     let mut second = Controller::start(&database, None, &["--initial-network", &file]);
     let (one, two) = (site.api.clone(), second.api.clone());
@@ -51,7 +55,9 @@ fn no_request_and_no_change_is_lost_to_a_failure_of_the_leader_or_the_database()
         assert_eq!(leader.get("/providers/p")["budget"], f64::from(budget));
         budget += 1;
         writer.call("PATCH", "/providers/p", json!({ "budget": budget }));
-        eventually("the change is applied", || leader.status("in_sync") == 4 && leader.items("/allocations")[0]["applied_packets"] == budget);
+        eventually("the change is applied", || {
+            leader.status("in_sync") == 4 && leader.items("/allocations")[0]["applied_packets"] == budget
+        });
         consumers.iter().for_each(Consumer::carries_on);
     };
     two.send("GET", "/status", Value::Null).is_problem(503, &one.url);
@@ -69,15 +75,20 @@ fn no_request_and_no_change_is_lost_to_a_failure_of_the_leader_or_the_database()
     second.process.signal("CONT");
     second.process.logs("another controller has taken the lease");
     carry_on(&one, &one);
-    assert!(!two.is_ready() && one.items("/routers").iter().all(|router| router["policy_epoch"] == one.status("epoch")));
+    assert!(
+        !two.is_ready() && one.items("/routers").iter().all(|router| router["policy_epoch"] == one.status("epoch"))
+    );
 
     postgres.control("stop");
     one.send("PATCH", "/providers/p", json!({ "budget": 99 })).is_problem(503, "the database is unavailable");
     eventually("the lease has lapsed", || one.status("connected") == 0);
     consumers.iter().for_each(Consumer::carries_on);
     postgres.control("start");
-    eventually("one leads again", || one.is_ready() != two.is_ready() && [&one, &two].iter().any(|api| api.status("in_sync") == 4));
-    let (leader, standby, process) = if one.is_ready() { (&one, &two, &mut site.controller.process) } else { (&two, &one, &mut second.process) };
+    eventually("one leads again", || {
+        one.is_ready() != two.is_ready() && [&one, &two].iter().any(|api| api.status("in_sync") == 4)
+    });
+    let (leader, standby, process) =
+        if one.is_ready() { (&one, &two, &mut site.controller.process) } else { (&two, &one, &mut second.process) };
     carry_on(leader, leader);
 
     assert!(process.stop("TERM").success());
@@ -115,21 +126,29 @@ fn traffic_goes_around_a_cut_link_and_a_dead_core() {
     let (board, mut network) = (Switchboard::new(4), diamond());
     (0..4).for_each(|at| network["routers"][at]["address"] = json!(board.public(at)));
     let mut site = Site::bare(&network);
-    ["a", "b", "c", "d"].iter().enumerate().for_each(|(at, router)| site.start_agent(router, &["--udp", &board.private(at)]));
+    ["a", "b", "c", "d"]
+        .iter()
+        .enumerate()
+        .for_each(|(at, router)| site.start_agent(router, &["--udp", &board.private(at)]));
     site.settle();
     let _producer = Producer::start(&site.socket("d"), "/p");
     let (consumer, mut app) = (Consumer::start(&site.socket("a"), "/p"), site.app("a"));
     let path = |site: &Site| site.api.get("/explain?name=/p/new&edge=a")["path"].clone();
     let mut outage = |uri: &str| {
         let began = std::time::Instant::now();
-        assert!(app.express(&cacheplane_ndn::InterestBuilder { lifetime_ms: Some(20_000), ..interest(uri) }.build()).is_some());
+        assert!(
+            app.express(&cacheplane_ndn::InterestBuilder { lifetime_ms: Some(20_000), ..interest(uri) }.build())
+                .is_some()
+        );
         println!("{uri}: a request made at the moment of the fault was answered after {:?}", began.elapsed());
     };
     assert_eq!((path(&site), &site.api.items("/routers?core=true")[0]["name"]), (json!(["a", "b", "d"]), &json!("b")));
 
     board.cut.lock().unwrap().insert([1, 3]);
     outage("/p/cut-link");
-    eventually("the controller has replanned", || path(&site) == json!(["a", "c", "d"]) && site.api.items("/links?up=false").len() == 1);
+    eventually("the controller has replanned", || {
+        path(&site) == json!(["a", "c", "d"]) && site.api.items("/links?up=false").len() == 1
+    });
     consumer.carries_on();
     board.cut.lock().unwrap().clear();
     site.settle();
@@ -137,6 +156,8 @@ fn traffic_goes_around_a_cut_link_and_a_dead_core() {
 
     site.agents.remove("b");
     outage("/p/dead-core");
-    eventually("the controller has replanned", || path(&site) == json!(["a", "c", "d"]) && site.api.status("links_down") == 2);
+    eventually("the controller has replanned", || {
+        path(&site) == json!(["a", "c", "d"]) && site.api.status("links_down") == 2
+    });
     consumer.carries_on();
 }

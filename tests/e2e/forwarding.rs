@@ -1,6 +1,8 @@
 //! One set of packet exchanges, with the outcome that NFD gives. The agent must give the same.
 
-use cacheplane_agent::management::fields::{COST, EXPIRATION_PERIOD, FACE_ID, FLAGS, Fields, MASK, STRATEGY, management_name};
+use cacheplane_agent::management::fields::{
+    COST, EXPIRATION_PERIOD, FACE_ID, FLAGS, Fields, MASK, STRATEGY, management_name,
+};
 use cacheplane_ndn::data::implicit_digest;
 use cacheplane_ndn::name::IMPLICIT_DIGEST;
 use cacheplane_ndn::{Frame, Interest, InterestBuilder, LpHeader, NackReason};
@@ -35,7 +37,9 @@ fn the_store_matches_names_and_freshness(socket: &str) {
     }
     consumer.send(&interest("/cs/a/2").build()).gets("Data /cs/a/2");
     consumer.send(&InterestBuilder { can_be_prefix: true, ..interest("/cs/a") }.build()).gets("Data /cs/a/1");
-    consumer.send(&InterestBuilder { can_be_prefix: true, must_be_fresh: true, ..interest("/cs/a") }.build()).gets("Data /cs/a/3");
+    consumer
+        .send(&InterestBuilder { can_be_prefix: true, must_be_fresh: true, ..interest("/cs/a") }.build())
+        .gets("Data /cs/a/3");
     let mut full = name("/cs/a/2");
     full.push(IMPLICIT_DIGEST, &implicit_digest(&data("/cs/a/2", 0)));
     consumer.send(&interest(&full.to_string()).build()).gets("Data /cs/a/2");
@@ -51,7 +55,10 @@ fn unsolicited_and_no_cache_data_is_not_kept(socket: &str) {
     for _ in 0..2 {
         consumer.send(&interest("/keep/1").build());
         producer.gets("Interest /keep/1");
-        producer.send(&framed(LpHeader { no_cache: true, congestion_mark: true, ..LpHeader::default() }, &data("/keep/1", 9000)));
+        producer.send(&framed(
+            LpHeader { no_cache: true, congestion_mark: true, ..LpHeader::default() },
+            &data("/keep/1", 9000),
+        ));
         let wire = consumer.gets("Data /keep/1");
         assert_eq!(Frame::parse(&wire).unwrap().header, LpHeader { congestion_mark: true, ..LpHeader::default() });
     }
@@ -82,9 +89,19 @@ fn interests_are_aggregated_and_loops_refused(socket: &str) {
 fn hop_limits_nonces_and_signatures_are_handled(socket: &str) {
     let [mut consumer, mut producer, _] = apps(socket, "/hop");
     consumer.send(&InterestBuilder { hop_limit: Some(0), ..interest("/hop/0") }.build()).gets("nothing");
-    consumer.send(&InterestBuilder { hop_limit: Some(1), nonce: None, parameters: Some(b"x"), signed_at: Some(1), ..interest("/hop/1") }.build());
+    consumer.send(
+        &InterestBuilder {
+            hop_limit: Some(1),
+            nonce: None,
+            parameters: Some(b"x"),
+            signed_at: Some(1),
+            ..interest("/hop/1")
+        }
+        .build(),
+    );
     let wire = producer.receive();
-    let forwarded = Interest::parse(Frame::parse(&wire).unwrap().payload).expect("its parameters digest must still hold");
+    let forwarded =
+        Interest::parse(Frame::parse(&wire).unwrap().payload).expect("its parameters digest must still hold");
     assert!(forwarded.hop_limit() == Some(0) && forwarded.nonce().is_some() && forwarded.has_parameters);
 }
 
@@ -126,7 +143,9 @@ fn multicast_hints_and_next_hops_choose_the_way(socket: &str) {
     let [mut consumer, mut one, mut other] = apps(socket, "/all");
     register(&mut other, "/all", &[]);
     let multicast = Fields::default().with_name(management_name("strategy/multicast").as_name());
-    consumer.command("strategy-choice/set", &Fields::default().with_name(name("/all").as_name()).with(STRATEGY, multicast)).unwrap();
+    consumer
+        .command("strategy-choice/set", &Fields::default().with_name(name("/all").as_name()).with(STRATEGY, multicast))
+        .unwrap();
     consumer.send(&interest("/all/1").build());
     [&mut one, &mut other].into_iter().for_each(|producer| _ = producer.gets("Interest /all/1"));
 

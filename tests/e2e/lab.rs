@@ -23,24 +23,33 @@ fn a_router_that_is_added_gets_an_agent() {
     lab.api.call("POST", "/links", json!({ "between": ["Oslo", "Stockholm"] }));
     App::connect(&lab.folder.path("Oslo.sock")).reaches("/video");
     lab.api.call("DELETE", "/routers/Lisbon", Value::Null);
-    eventually("the others are in sync again", || lab.api.status("in_sync") == 12 && !std::path::Path::new(&lab.folder.path("Lisbon.sock")).exists());
+    eventually("the others are in sync again", || {
+        lab.api.status("in_sync") == 12 && !std::path::Path::new(&lab.folder.path("Lisbon.sock")).exists()
+    });
     App::connect(&lab.folder.path("Madrid.sock")).reaches("/maps");
 }
 
 #[test]
 fn python_ndn_exchanges_data_across_germany50() {
-    let (Some(network), Some(_)) = (outside("plans/germany50-one-provider/network.toml"), python("apps.py")) else { return };
+    let (Some(network), Some(_)) = (outside("plans/germany50-one-provider/network.toml"), python("apps.py")) else {
+        return;
+    };
     let lab = Lab::start(&[&network, "--no-traffic"]);
     assert_eq!(lab.api.status("connected"), 50);
     for (interface, prefix) in [("app", "/old"), ("appv2", "/new")] {
         let application = |role: &str, router: &str| {
             let mut command = python("apps.py").unwrap();
-            command.args([interface, role, prefix]).env("NDN_CLIENT_TRANSPORT", format!("unix://{}", lab.folder.path(&format!("{router}.sock"))));
+            command
+                .args([interface, role, prefix])
+                .env("NDN_CLIENT_TRANSPORT", format!("unix://{}", lab.folder.path(&format!("{router}.sock"))));
             command.env("HOME", lab.folder.path(""));
             command
         };
         let producer = Process::start(&mut application("produce", "Konstanz"));
-        eventually("the route has spread", || list(&lab.api.get(&format!("/explain?name={prefix}/x&edge=Flensburg"))["path"]).len() > 5 && lab.api.status("in_sync") == 50);
+        eventually("the route has spread", || {
+            list(&lab.api.get(&format!("/explain?name={prefix}/x&edge=Flensburg"))["path"]).len() > 5
+                && lab.api.status("in_sync") == 50
+        });
         let hits = number(&lab.api.status("hits"));
         assert_eq!(succeeds(&mut application("consume", "Flensburg")), "hello\nhello\nsigned\n");
         assert_eq!(producer.log().matches("asked for hello").count(), 1, "the repeat must not reach the producer");
@@ -52,12 +61,32 @@ fn python_ndn_exchanges_data_across_germany50() {
 fn live_agents_and_the_simulator_agree_on_one_trace() {
     let (folder, example) = (Folder::new(), std::fs::read_to_string(in_project("examples/network.toml")).unwrap());
     for (scheme, tolerance) in [("lce", 0.02), ("planned", 0.03)] {
-        let network = folder.write("network.toml", example.replace("period_s = 2", &format!("period_s = 1\nscheme = '{scheme}'")).replace("cache = 300", "cache = 60"));
-        run(&["simulate", &network, "--requests", "8000", "--rate", "400", "--alpha", "0.9", "--save-trace", &folder.path("t.csv")]);
-        let simulated = run_json(&["simulate", &network, "--trace", &folder.path("t.csv"), "--scheme", scheme])["results"][0].clone();
+        let network = folder.write(
+            "network.toml",
+            example
+                .replace("period_s = 2", &format!("period_s = 1\nscheme = '{scheme}'"))
+                .replace("cache = 300", "cache = 60"),
+        );
+        run(&[
+            "simulate",
+            &network,
+            "--requests",
+            "8000",
+            "--rate",
+            "400",
+            "--alpha",
+            "0.9",
+            "--save-trace",
+            &folder.path("t.csv"),
+        ]);
+        let simulated =
+            run_json(&["simulate", &network, "--trace", &folder.path("t.csv"), "--scheme", scheme])["results"][0]
+                .clone();
         let lab = Lab::start(&[&network, "--trace", &folder.path("t.csv")]);
         lab.process.logs("the trace has ended");
-        eventually("every request is reported", || ["hits", "misses", "aggregated"].map(|key| number(&lab.api.status(key))).iter().sum::<f64>() >= 7990.0);
+        eventually("every request is reported", || {
+            ["hits", "misses", "aggregated"].map(|key| number(&lab.api.status(key))).iter().sum::<f64>() >= 7990.0
+        });
         let (live, simulated) = (number(&lab.api.status("hits")) / 8000.0, number(&simulated["hit_ratio"]));
         println!("{scheme}: hit ratio {live} live, and {simulated} simulated");
         assert!((live - simulated).abs() <= tolerance);
@@ -78,7 +107,23 @@ fn schemathesis_finds_no_server_error_or_schema_mismatch() {
     let site = Site::start(&network(&[("a", "b", 1.0)], json!([provider("/video", "b")])));
     let checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance";
     let mut command = Command::new(std::path::Path::new(&interpreter).with_file_name("schemathesis"));
-    command.args(["run", &format!("{}/api/v1/openapi.json", site.api.url), "--checks", checks, "--max-examples", "10", "--seed", "1"]);
-    command.args(["--phases", "examples,coverage,fuzzing", "--suppress-health-check", "all", "--request-timeout", "120"]);
+    command.args([
+        "run",
+        &format!("{}/api/v1/openapi.json", site.api.url),
+        "--checks",
+        checks,
+        "--max-examples",
+        "10",
+        "--seed",
+        "1",
+    ]);
+    command.args([
+        "--phases",
+        "examples,coverage,fuzzing",
+        "--suppress-health-check",
+        "all",
+        "--request-timeout",
+        "120",
+    ]);
     assert!(succeeds(command.current_dir(site.folder.path(""))).contains("passed"));
 }

@@ -38,7 +38,8 @@ impl Nfd {
     fn launch(folder: &Folder) -> Process {
         let socket = folder.path("nfd.sock");
         let process = Process::start(&mut tool(&socket, &format!("nfd --config {}", folder.path("nfd.conf"))));
-        let probe = cacheplane_agent::management::fields::Fields::default().with_name(name("/localhost/probe").as_name());
+        let probe =
+            cacheplane_agent::management::fields::Fields::default().with_name(name("/localhost/probe").as_name());
         eventually("NFD takes routes", || App::connect(&socket).command("rib/register", &probe).is_ok());
         process
     }
@@ -57,7 +58,8 @@ impl Nfd {
 fn nfdc_manages_the_agent() {
     let Some(()) = on_path(&["nfdc"]) else { return };
     let (agent, uri) = (Plain::start(&["--udp", "127.0.0.1:0"]), format!("udp4://127.0.0.1:{}", free_port()));
-    let (_producer, mut apps) = (Producer::start(&agent.socket, "/p"), (0..300).map(|_| App::connect(&agent.socket)).collect::<Vec<_>>());
+    let (_producer, mut apps) =
+        (Producer::start(&agent.socket, "/p"), (0..300).map(|_| App::connect(&agent.socket)).collect::<Vec<_>>());
     (0..300).for_each(|at| assert!(apps[at].fetches(&format!("/p/{at}"))));
     assert!(succeeds(&mut tool(&agent.socket, "nfdc face list")).lines().count() > 301);
     for (line, expected) in [
@@ -92,20 +94,29 @@ fn ndn_tools_work_across_three_hops_while_schemes_and_routes_change() {
     let links = [("a", "b", 1.0), ("b", "c", 1.0), ("c", "d", 1.0), ("a", "x", 2.0), ("x", "c", 2.0)];
     let site = Site::start(&network(&links, json!([provider("/p", "d")])));
     let (near, far) = (site.socket("a"), site.socket("d"));
-    let serves = |prefix: &str| eventually("it is registered", || list(&site.api.get("/routers/d")["prefixes"]).contains(&json!(prefix)));
+    let serves = |prefix: &str| {
+        eventually("it is registered", || list(&site.api.get("/routers/d")["prefixes"]).contains(&json!(prefix)))
+    };
 
     let _server = Process::start(&mut tool(&far, "ndnpingserver /p/echo"));
     serves("/p/echo/ping");
     assert!(succeeds(&mut tool(&near, "ndnping -c 3 -i 20 /p/echo")).contains("3 received"));
-    let _poke = Process::start(tool(&far, "ndnpoke /p/note").stdin(std::fs::File::open(site.folder.write("note", "hello")).unwrap()));
+    let _poke = Process::start(
+        tool(&far, "ndnpoke /p/note").stdin(std::fs::File::open(site.folder.write("note", "hello")).unwrap()),
+    );
     serves("/p/note");
     assert_eq!(succeeds(&mut tool(&near, "ndnpeek -p /p/note")), "hello");
 
     let mut content = vec![0; 100_000_000];
     fastrand::fill(&mut content);
-    let _serve = Process::start(tool(&far, "ndnserve -q /p/file").stdin(std::fs::File::open(site.folder.write("file", &content)).unwrap()));
+    let _serve = Process::start(
+        tool(&far, "ndnserve -q /p/file").stdin(std::fs::File::open(site.folder.write("file", &content)).unwrap()),
+    );
     serves("/p/file");
-    let mut get = tool(&near, "ndnget -q /p/file").stdout(std::fs::File::create(site.folder.path("copy")).unwrap()).spawn().unwrap();
+    let mut get = tool(&near, "ndnget -q /p/file")
+        .stdout(std::fs::File::create(site.folder.path("copy")).unwrap())
+        .spawn()
+        .unwrap();
     let mut changes = 0;
     while get.try_wait().unwrap().is_none() {
         site.change(|network| {
@@ -115,25 +126,38 @@ fn ndn_tools_work_across_three_hops_while_schemes_and_routes_change() {
         changes += 1;
         pause(150);
     }
-    assert!(get.wait().unwrap().success() && changes > 1 && std::fs::read(site.folder.path("copy")).unwrap() == content);
+    assert!(
+        get.wait().unwrap().success() && changes > 1 && std::fs::read(site.folder.path("copy")).unwrap() == content
+    );
 }
 
 #[test]
 fn traffic_flows_both_ways_across_a_link_to_nfd() {
     let Some(nfd) = Nfd::start() else { return };
-    let mut network = network(&[("a", "b", 1.0), ("b", "n", 1.0)], json!([provider("/ours", "a"), provider("/theirs", "n")]));
+    let mut network =
+        network(&[("a", "b", 1.0), ("b", "n", 1.0)], json!([provider("/ours", "a"), provider("/theirs", "n")]));
     let (udp, tcp) = (format!("127.0.0.1:{}", free_port()), format!("127.0.0.1:{}", free_port()));
     (network["planning"]["scheme"], network["routers"][2]["forwarder"]) = (json!("hash"), json!("nfd"));
-    network["routers"][2]["address"] = json!(format!("udp://127.0.0.1:{}", nfd.port));
-    network["providers"].as_array_mut().unwrap().push(json!({ "prefix": "/origin", "router": "b", "origin": network["routers"][2]["address"] }));
+    let address = format!("udp://127.0.0.1:{}", nfd.port);
+    network["routers"][2]["address"] = json!(address);
+    network["providers"].as_array_mut().unwrap().push(json!({ "prefix": "/origin", "router": "b", "origin": address }));
     let mut site = Site::bare(&network);
     site.start_agent("a", &["--udp", "127.0.0.1:0", "--tcp", &tcp]);
     site.start_agent("b", &["--udp", &udp]);
     site.settle();
     nfd.nfdc(&format!("route add /ours/udp udp4://{udp}"));
     nfd.nfdc(&format!("route add /ours/tcp tcp4://{tcp}"));
-    let _producers = [Producer::start(&site.socket("a"), "/ours"), Producer::start(&nfd.socket, "/theirs"), Producer::start(&nfd.socket, "/origin")];
-    for (mut app, prefix) in [(site.app("a"), "/theirs"), (site.app("a"), "/origin"), (App::connect(&nfd.socket), "/ours/udp"), (App::connect(&nfd.socket), "/ours/tcp")] {
+    let _producers = [
+        Producer::start(&site.socket("a"), "/ours"),
+        Producer::start(&nfd.socket, "/theirs"),
+        Producer::start(&nfd.socket, "/origin"),
+    ];
+    for (mut app, prefix) in [
+        (site.app("a"), "/theirs"),
+        (site.app("a"), "/origin"),
+        (App::connect(&nfd.socket), "/ours/udp"),
+        (App::connect(&nfd.socket), "/ours/tcp"),
+    ] {
         app.reaches(prefix);
         (0..30).for_each(|at| assert!(app.fetches(&format!("{prefix}/{at}")), "{prefix}"));
     }
@@ -160,7 +184,9 @@ fn agents_beside_two_nfds_serve_their_applications_and_leave_no_trace() {
         assert_eq!(producer.asked(&format!("/p/{scheme}")), 10);
         near.restart();
     }
-    eventually("the space is applied", || site.api.items("/allocations?router=a").iter().any(|row| row["applied_packets"] == 20));
+    eventually("the space is applied", || {
+        site.api.items("/allocations?router=a").iter().any(|row| row["applied_packets"] == 20)
+    });
     eventually("the agent has attached again", || routes(&near) == 2);
     site.agents.clear();
     eventually("NFD is as it was", || routes(&near) == 0 && routes(&far) == 2);

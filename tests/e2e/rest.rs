@@ -16,20 +16,31 @@ fn a_network_is_replaced_whole_or_not_at_all_and_outlives_the_controller() {
     let (api, before) = (site.api.clone(), site.api.get("/network"));
     let toml = api.request("GET", "/api/v1/network", &[("accept", "application/toml")], "").text;
     let put = |text: &str| api.request("PUT", "/api/v1/network", &[("content-type", "application/toml")], text);
-    put(&toml.replace("cache = 100", "cache = 5").replace("router = \"c\"", "router = \"z\"")).is_problem(422, "providers[0].router: unknown router \"z\"");
+    put(&toml.replace("cache = 100", "cache = 5").replace("router = \"c\"", "router = \"z\""))
+        .is_problem(422, "providers[0].router: unknown router \"z\"");
     put(&toml.replace("delay_ms = 1.0", "delay_ms = inf")).is_problem(422, "line ");
     put("").is_problem(422, "empty");
     api.send("PUT", "/network", json!({})).is_problem(422, "has none");
     api.send("PUT", "/network?dryrun=true", small()).is_problem(400, "dryrun");
     assert_eq!((api.get("/network"), &put(&toml).json()["applied"]), (before.clone(), &json!(false)));
 
-    assert_eq!(put(&toml.replace("budget = 10.0", "budget = 30.0")).json()["summary"], json!(["provider /p: budget 10.0 → 30.0"]));
+    assert_eq!(
+        put(&toml.replace("budget = 10.0", "budget = 30.0")).json()["summary"],
+        json!(["provider /p: budget 10.0 → 30.0"])
+    );
     assert_eq!(api.items("/allocations?provider=/p&router=")[0]["packets"], 30);
     eventually("the plan is recorded", || api.items("/plans").len() == 2);
     site.controller.restart();
-    assert_eq!((&api.get("/network")["providers"][0]["budget"], api.get("/network?revision=1")), (&json!(30.0), before));
+    assert_eq!(
+        (&api.get("/network")["providers"][0]["budget"], api.get("/network?revision=1")),
+        (&json!(30.0), before)
+    );
     site.await_periods(1);
-    assert_eq!((api.items("/plans").len(), api.items("/changes").len()), (2, 2), "a restart is neither a plan nor a change");
+    assert_eq!(
+        (api.items("/plans").len(), api.items("/changes").len()),
+        (2, 2),
+        "a restart is neither a plan nor a change"
+    );
     assert!(site.controller.process.stop("TERM").success());
 }
 
@@ -62,7 +73,9 @@ fn items_are_created_changed_and_deleted_under_an_etag() {
     api.send("GET", "/nothing", NULL).is_problem(404, "/api/docs");
     api.request("POST", "/api/v1/routers", &[], &" ".repeat((1 << 20) + 1)).is_problem(413, "1 MiB");
 
-    std::thread::scope(|scope| (0..8).for_each(|at| _ = scope.spawn(move || api.call("POST", "/routers", json!({ "name": format!("n{at}") })))));
+    std::thread::scope(|scope| {
+        (0..8).for_each(|at| _ = scope.spawn(move || api.call("POST", "/routers", json!({ "name": format!("n{at}") }))))
+    });
     assert_eq!(api.items("/routers?search=N").len(), 8, "writers at one time must not undo each other");
 }
 
@@ -90,7 +103,9 @@ fn counters_can_be_trusted() {
     assert_eq!(list(&counts())[..3], [100, 101, 1]);
     let metrics = site.api.request("GET", "/metrics", &[], "").text;
     assert!(metrics.contains("cacheplane_answers_total{provider=\"/p\",outcome=\"hit\"} 100"), "{metrics}");
-    eventually("the demand is stored", || site.api.items("/demand?router=a").iter().map(|row| number(&row["requests"])).sum::<f64>() == 202.0);
+    eventually("the demand is stored", || {
+        site.api.items("/demand?router=a").iter().map(|row| number(&row["requests"])).sum::<f64>() == 202.0
+    });
 }
 
 #[test]
@@ -101,12 +116,18 @@ fn lists_come_in_pages_that_leave_nothing_out() {
     let (_producer, mut app) = (Producer::start(&site.socket("c"), "/p"), site.app("a"));
     (0..25).for_each(|at| assert!(app.fetches(&format!("/p/{at}"))));
     eventually("the names are listed", || site.api.items("/rit").len() == 25);
-    for (path, key) in [("/rit?search=1&limit=5", "name"), ("/routers?limit=1", "name"), ("/links?limit=1", "between")] {
+    for (path, key) in [("/rit?search=1&limit=5", "name"), ("/routers?limit=1", "name"), ("/links?limit=1", "between")]
+    {
         let (mut page, mut seen) = (site.api.get(path), Vec::new());
-        while let (Some(next), ()) = (page["next"].as_str(), seen.extend(list(&page["items"]).iter().map(|row| row[key].clone()))) {
+        while let (Some(next), ()) =
+            (page["next"].as_str(), seen.extend(list(&page["items"]).iter().map(|row| row[key].clone())))
+        {
             page = site.api.request("GET", next, &[], "").json();
         }
-        assert_eq!(seen, site.api.items(path.split("limit").next().unwrap()).iter().map(|row| row[key].clone()).collect::<Vec<_>>());
+        assert_eq!(
+            seen,
+            site.api.items(path.split("limit").next().unwrap()).iter().map(|row| row[key].clone()).collect::<Vec<_>>()
+        );
         assert!(seen.len() > 1);
     }
     site.api.send("GET", "/rit?cursor=zz", NULL).is_problem(400, "cursor");
@@ -120,7 +141,9 @@ fn awkward_names_stay_text() {
     let site = Site::start(&network);
     let csv = run(&["get", "allocations", "--csv", "--url", &site.api.url]);
     assert_eq!(&csv::Reader::from_reader(csv.as_bytes()).records().next().unwrap().unwrap()[1], format!("'{awkward}"));
-    assert!(site.api.request("GET", "/metrics", &[], "").text.contains(r#"connected{router="=1+1 <script>\"a\",\n\\b"} 1"#));
+    assert!(
+        site.api.request("GET", "/metrics", &[], "").text.contains(r#"connected{router="=1+1 <script>\"a\",\n\\b"} 1"#)
+    );
     assert_eq!(run(&["get", "routers", "--url", &site.api.url]).lines().count(), 4);
     assert_eq!(run_json(&["get", "routers", "--router", awkward, "--url", &site.api.url])["name"], awkward);
 }
@@ -132,7 +155,11 @@ fn the_command_line_shows_a_change_before_it_applies_it() {
     let cli = |arguments: &[&str]| succeeds(cacheplane(arguments).env("CACHEPLANE_URL", &urls));
     let file = site.folder.write("new.toml", cli(&["get", "network"]).replace("budget = 10.0", "budget = 25.0"));
     let preview = cli(&["apply", &file, "--dry-run"]);
-    assert!(preview.contains("budget 10.0 → 25.0") && preview.lines().any(|line| line.split_whitespace().eq(["/p", "b", "10", "25"])), "{preview}");
+    assert!(
+        preview.contains("budget 10.0 → 25.0")
+            && preview.lines().any(|line| line.split_whitespace().eq(["/p", "b", "10", "25"])),
+        "{preview}"
+    );
     assert_eq!(site.api.status("revision"), 1);
     assert!(cli(&["apply", &file, "--revision", "1"]).contains("Applied as revision 2"));
     refused(&["apply", &file, "--revision", "1", "--url", &urls], "someone else");
@@ -148,16 +175,27 @@ fn quotes_and_what_ifs_predict_what_the_simulator_measures() {
     let text = std::fs::read_to_string(in_project("examples/network.toml")).unwrap().replace("catalogue = 4000", "");
     for scheme in ["lce", "planned"] {
         let network = |budget: &str| {
-            folder.write("network.toml", text.replace("period_s = 2", &format!("period_s = 1\nscheme = '{scheme}'")).replace("= 240.0", budget))
+            folder.write(
+                "network.toml",
+                text.replace("period_s = 2", &format!("period_s = 1\nscheme = '{scheme}'")).replace("= 240.0", budget),
+            )
         };
         let workload = ["--rate", "1500", "--alpha", "0.9", "--catalogue", "3000", "--scheme", scheme];
-        run(&[&["simulate", &network("= 240.0"), "--requests", "12000", "--save-trace", &folder.path("t.csv")], &workload[..]].concat());
+        run(&[
+            &["simulate", &network("= 240.0"), "--requests", "12000", "--save-trace", &folder.path("t.csv")],
+            &workload[..],
+        ]
+        .concat());
         let lab = Lab::start(&[&network("= 240.0"), "--trace", &folder.path("t.csv")]);
         lab.process.logs("the trace has ended");
         let quote = run_json(&["quote", "/video", "--budgets", "400", "--url", &lab.api.url]);
         for point in list(&quote["points"]) {
-            let simulated = run_json(&[&["simulate", &network(&format!("= {}", point["budget"])), "--requests", "80000"], &workload[..]].concat());
-            let (predicted, simulated) = (number(&point["hit_ratio"]), number(&simulated["results"][0]["providers"][0]["hit_ratio"]));
+            let simulated = run_json(
+                &[&["simulate", &network(&format!("= {}", point["budget"])), "--requests", "80000"], &workload[..]]
+                    .concat(),
+            );
+            let (predicted, simulated) =
+                (number(&point["hit_ratio"]), number(&simulated["results"][0]["providers"][0]["hit_ratio"]));
             println!("{scheme}, budget {}: hit ratio {predicted} quoted, and {simulated} simulated", point["budget"]);
             assert!((predicted - simulated).abs() <= 0.05);
         }

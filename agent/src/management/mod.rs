@@ -18,7 +18,7 @@ pub(crate) use self::face_events::FaceEvent;
 use self::fields::{CONTROL_PARAMETERS, CONTROL_RESPONSE, Fields, STATUS_CODE, STATUS_TEXT};
 use crate::router::Router;
 
-const PREFIX: &[u8] = b"\x08\x09localhost\x08\x03nfd";
+const PREFIX: &[u8; 16] = b"\x08\x09localhost\x08\x03nfd";
 /// The origin of routes that nfdc adds.
 pub const ORIGIN_STATIC: u64 = 255;
 
@@ -65,7 +65,7 @@ pub(crate) fn is_addressed(frame: &Frame<'_>) -> bool {
     let name = || tlv::read(frame.payload).and_then(|(_, value, _)| tlv::read(value));
     frame.payload.first() == Some(&5)
         && frame.header.nack.is_none()
-        && matches!(name(), Ok((NAME, name, _)) if name.starts_with(PREFIX))
+        && matches!(name(), Ok((NAME, name, _)) if name.first_chunk() == Some(PREFIX))
 }
 
 impl Router {

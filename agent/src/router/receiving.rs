@@ -14,6 +14,8 @@ use crate::{management, sys};
 
 /// A length beyond this is no oversized packet: the stream has lost its framing.
 const HOPELESS_FRAME: usize = 1 << 24;
+/// Of one read from a stream: little enough that it, and what is written because of it, stay in the processor's cache.
+const READ_BYTES: usize = 96 << 10;
 
 /// One set serves every socket, so that it stays in the processor's cache.
 pub(super) struct Buffers {
@@ -34,7 +36,7 @@ impl Router {
         let Some(id) = self.faces.at(slot).map(|face| face.id) else { return false };
         let Some(stream) = self.faces.stream_mut(id).filter(|stream| !stream.connecting) else { return false };
         let (Some(mut socket), held) = (stream.socket.as_ref(), stream.partial.len()) else { return false };
-        let end = match socket.read(&mut buffers.bytes[held..]) {
+        let end = match socket.read(&mut buffers.bytes[held..READ_BYTES]) {
             Ok(count @ 1..) => held + count,
             Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
             Err(error) if error.kind() == ErrorKind::Interrupted => return true,
@@ -45,7 +47,7 @@ impl Router {
             }
         };
         buffers.bytes[..held].copy_from_slice(&stream.partial);
-        let (more, mut skip) = (end == buffers.bytes.len() || stream.closing, stream.skip.saturating_sub(end));
+        let (more, mut skip) = (end == READ_BYTES || stream.closing, stream.skip.saturating_sub(end));
         let mut rest = &buffers.bytes[stream.skip.min(end)..end];
         while let Some(size) = tlv::element_size(rest).filter(|&size| size <= rest.len() || size > MAX_FRAME) {
             if size <= MAX_FRAME {
@@ -91,19 +93,26 @@ impl Router {
         let now = self.now();
         let Some(face) = self.faces.get_mut(id) else { return };
         face.heard = now;
-        let frame = match Frame::parse(wire) {
-            Ok(piece) if piece.header.piece.is_some() => face.reassembler.accept(now, &piece, reassembled),
-            whole => whole.map(Some),
-        };
-        let frame = match frame {
-            Ok(Some(frame)) => frame,
-            Ok(None) => return face.received.bytes += wire.len() as u64,
-            Err(fault) => return self.refuse(id, fault, wire.len()),
-        };
-        if face.kind == FaceKind::Local && management::is_addressed(&frame) {
-            return self.manage(id, &frame);
+        match &Frame::parse(wire) {
+            Ok(frame) if frame.header.piece.is_none() => self.deliver(id, frame, wire.len()),
+            Ok(piece) => match face.reassembler.accept(now, piece, reassembled) {
+                Ok(Some(frame)) => self.deliver(id, &frame, wire.len()),
+                Ok(None) => face.received.bytes += wire.len() as u64,
+                Err(fault) => self.refuse(id, fault, wire.len()),
+            },
+            Err(fault) => self.refuse(id, *fault, wire.len()),
         }
-        face.received.bytes += wire.len() as u64;
+    }
+
+    /// `bytes` is the size of the frame, or of its last fragment.
+    #[inline]
+    fn deliver(&mut self, id: FaceId, frame: &Frame<'_>, bytes: usize) {
+        let now = self.now();
+        let Some(face) = self.faces.get_mut(id) else { return };
+        if face.kind == FaceKind::Local && management::is_addressed(frame) {
+            return self.manage(id, frame);
+        }
+        face.received.bytes += bytes as u64;
         match frame.payload.first() {
             Some(5) if frame.header.nack.is_some() => face.received.nacks += 1,
             Some(5) => face.received.interests += 1,
@@ -116,12 +125,12 @@ impl Router {
         }
         let next_hop = match frame.header.next_hop_face {
             None => None,
-            Some(_) if !face.local_fields => return self.refuse(id, Malformed::BadLinkHeader, wire.len()),
+            Some(_) if !face.local_fields => return self.refuse(id, Malformed::BadLinkHeader, bytes),
             // No face has the default id, so an unknown number ends in NoRoute.
             Some(number) => Some(self.faces.numbered(number).map(|face| face.id).unwrap_or_default()),
         };
         self.faces.bytes[0] += frame.payload.len() as u64;
-        if let Err(fault) = self.forwarder.handle_frame(now, id, &frame, next_hop, &mut self.faces) {
+        if let Err(fault) = self.forwarder.handle_frame(now, id, frame, next_hop, &mut self.faces) {
             self.log_fault(id, fault, frame.payload.len());
         }
     }

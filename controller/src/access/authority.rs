@@ -78,7 +78,7 @@ impl Authority {
         let folder = root.join("authority");
         let new = !folder.join(AUTHORITY_FILE).exists();
         if new {
-            let controller = root.join("controller");
+            let controller = root.join("controller").join(CERTIFICATE_FILE);
             ensure!(
                 !controller.exists(),
                 "{} is missing, and a new authority would not match {}",

@@ -37,7 +37,7 @@ trait Item: Clone + Serialize + DeserializeOwned + Send + Sync + 'static {
 }
 
 fn is_prefix(prefix: &NameBuf, key: &[String]) -> bool {
-    key[0].parse().as_ref() == Ok(prefix)
+    NameBuf::from_path(&key[0]).as_ref() == Ok(prefix)
 }
 
 impl Item for Router {

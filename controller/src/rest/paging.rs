@@ -91,7 +91,8 @@ pub(super) fn given(parameter: &Option<String>) -> Option<&str> {
 }
 
 pub(super) fn name(what: &str, text: &str) -> Result<NameBuf> {
-    text.parse().map_err(|fault| Problem::bad_request(format!("{what} {text:?} is not an NDN name: {fault}")))
+    NameBuf::from_path(text)
+        .map_err(|fault| Problem::bad_request(format!("{what} {text:?} is not an NDN name: {fault}")))
 }
 
 #[derive(Deserialize, IntoParams)]

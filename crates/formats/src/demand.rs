@@ -33,7 +33,7 @@ fn read(path: &Path, network: &Network, notes: &mut Vec<String>) -> Result<Vec<V
         };
         let names = || network.routers.iter().map(|router| router.name.as_str()).collect();
         let router = *ids.get(&*router).ok_or_else(|| unknown("router", &router, names()))? as usize;
-        let prefix = provider.parse::<NameBuf>().ok().filter(|_| !provider.is_empty());
+        let prefix = NameBuf::from_path(&provider).ok().filter(|_| !provider.is_empty());
         let provider = (network.providers.iter().position(|held| Some(&held.prefix) == prefix.as_ref()))
             .ok_or_else(|| unknown("provider", &provider, prefixes.iter().map(String::as_str).collect()))?;
         let requests = number(&requests, table.decimal).map_err(|cause| table.error(format!("requests: {cause}")))?;

@@ -79,7 +79,7 @@ impl Trace {
         }
         let table = &self.table;
         let [time, client, name] = [0, 1, 2].map(|column| table.field(column));
-        request.name.assign_uri(&name).map_err(|fault| table.error(format!("the name {name:?}: {fault}")))?;
+        request.name.assign_path(&name).map_err(|fault| table.error(format!("the name {name:?}: {fault}")))?;
         if !(1..=MAX_NAME_BYTES).contains(&request.name.as_bytes().len()) {
             return Err(table.error(format!("a name has at least one component, and at most {MAX_NAME_BYTES} bytes")));
         }

@@ -10,20 +10,16 @@ const NETWORK: &str = "[defaults]\ncache = 10\n\n[[routers]]\nname = \"Zürich\"
 
 /// Each has three nodes, a and b joined twice, and c alone.
 const TOPOLOGIES: [&str; 10] = [
-    "<?xml version='1.0'?><graphml><key id='k' attr.name='label'/><graph><node id='1'><data key='k'>a</data></node><node id='b'/>\
-     <node id='c'/><edge source='1' target='b'/><edge source='b' target='1'/><edge source='c' target='c'/></graph></graphml>",
-    "# note\ngraph\n[\n node [ id 0 label \"a\" graphics [ x 1 ] ]\n node [ id 1 label \"b [x]\" ]\n node [ id 2 label \"c\" ]\n\
-     edge [ source 0 target 1 ] edge [ source 1 target 0 ]\n]",
-    "?SNDlib native format\nNODES (\n a ( 1 2 )\n b ( 2 2 )\n c\n)\nLINKS (\n l ( a b ) 0 ( 1 2 )\n m ( b a ) 0 ( )\n)\nDEMANDS (\n d ( a c ) 1\n)",
-    "<network><networkStructure><nodes><node id='a'/><node id='b'/><node id='c'/></nodes><links><link><source>a</source><target>b</target>\
-     </link></links></networkStructure><demands><demand><source>a</source><target>c</target></demand></demands></network>",
-    "Topology: ( 3 Nodes, 2 Edges )\nModel (1 - RTWaxman): 3\n\nNodes: ( 3 )\n0 1 1\n1 2 2\n2 3 3\n\nEdges: ( 2 )\n0 0 1 3.0 1E-1 10\n1 1 0 3.0 2 10\n",
-    "1 @a,+X + bb (1) -> <2> =x r0\n2 @b (1) &3 -> <1> =y r0\n3 @c (4) -> =z r0\n",
-    "a,+X1 b 2\nb a,+X1 2\nc c 1\n",
-    "# map\nrouter\na NA 1 1\nb NA 1 2\nc NA 2 2\nlink\na b 10Mbps 1 10ms 20\nb a\n",
-    "[nodes]\nA: _\nc: _ x=/y\n[switches]\nb: _\n[links]\na:b delay=10ms bw=5\nb:A delay=1s\n",
-    r#"{"graph": {"nodes": 9}, "nodes": [{"id": 0, "name": "a"}, {"id": "1", "name": "b"}, {"id": 2}],
-        "links": [{"source": 0, "target": 1, "dist": 400}, {"source": "1", "target": "0"}]}"#,
+    include_str!("../../../fuzz/seeds/topologies/a.graphml"),
+    include_str!("../../../fuzz/seeds/topologies/a.gml"),
+    include_str!("../../../fuzz/seeds/topologies/sndlib.txt"),
+    include_str!("../../../fuzz/seeds/topologies/sndlib.xml"),
+    include_str!("../../../fuzz/seeds/topologies/a.brite"),
+    include_str!("../../../fuzz/seeds/topologies/a.cch"),
+    include_str!("../../../fuzz/seeds/topologies/latencies.intra"),
+    include_str!("../../../fuzz/seeds/topologies/ndnsim.txt"),
+    include_str!("../../../fuzz/seeds/topologies/minindn.conf"),
+    include_str!("../../../fuzz/seeds/topologies/node-link.json"),
 ];
 
 fn load(bytes: impl AsRef<[u8]>) -> Result<Loaded, FileError> {
@@ -35,7 +31,13 @@ fn encodings(text: &str) -> Vec<Vec<u8>> {
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     let latin1 = text.chars().map(|c| c as u8).collect();
-    vec![utf16(&marked, u16::to_le_bytes), utf16(&marked, u16::to_be_bytes), utf16(text, u16::to_le_bytes), marked.into(), latin1]
+    vec![
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(text, u16::to_le_bytes),
+        marked.into(),
+        latin1,
+    ]
 }
 
 #[test]
@@ -46,7 +48,9 @@ fn every_format_is_known_by_its_content_in_any_encoding() {
         assert_eq!(load(to_toml(&network).unwrap()).unwrap().network, network);
         encodings(text).into_iter().for_each(|bytes| assert_eq!(load(bytes).unwrap().network, network));
     }
-    encodings(NETWORK).into_iter().for_each(|bytes| assert_eq!(load(bytes).unwrap().network, load(NETWORK).unwrap().network));
+    encodings(NETWORK)
+        .into_iter()
+        .for_each(|bytes| assert_eq!(load(bytes).unwrap().network, load(NETWORK).unwrap().network));
 }
 
 #[test]
@@ -60,11 +64,12 @@ fn delays_come_from_the_file_or_from_geography() {
 #[test]
 fn names_become_safe_and_unique() {
     let labels = ["São Paulo", "../etc", "x", "X", "x-2", "None", "", "A &amp; B"];
-    let nodes: String = labels.iter().enumerate().map(|(id, label)| format!("node [ id {id} label \"{label}\" ]")).collect();
+    let nodes: String =
+        labels.iter().enumerate().map(|(id, label)| format!("node [ id {id} label \"{label}\" ]")).collect();
     let loaded = load(format!("graph [ {nodes} ]")).unwrap();
     let names: Vec<&str> = loaded.network.routers.iter().map(|router| router.name.as_str()).collect();
     assert_eq!(names, ["Sao-Paulo", "etc", "x", "X-3", "x-2", "5", "6", "A-B"]);
-    assert!(loaded.notes.iter().any(|note| note.contains("6 routers were renamed")), "{:?}", loaded.notes);
+    assert!(loaded.notes.iter().any(|note| note.contains("5 routers were renamed")), "{:?}", loaded.notes);
 }
 
 #[test]
@@ -89,8 +94,12 @@ fn deep_nesting_and_entities_are_refused_or_left_alone() {
     for deep in [format!("graph [{}", " a [".repeat(100_000)), format!("<graphml>{}", "<a>".repeat(100_000))] {
         assert!(load(deep).unwrap_err().cause.contains("limit of 64"));
     }
-    assert!(load(format!("{{\"nodes\": {}", "[".repeat(100_000))).is_err() && load(format!("a = {}", "[".repeat(100_000))).is_err());
-    let entity = "<!DOCTYPE g [<!ENTITY e 'secret'>]><graphml><node id='1'><data key='label'>a&e;</data></node></graphml>";
+    assert!(
+        load(format!("{{\"nodes\": {}", "[".repeat(100_000))).is_err()
+            && load(format!("a = {}", "[".repeat(100_000))).is_err()
+    );
+    let entity =
+        "<!DOCTYPE g [<!ENTITY e 'secret'>]><graphml><node id='1'><data key='label'>a&e;</data></node></graphml>";
     assert_eq!(load(entity).unwrap().network.routers[0].name, "a-e");
 }
 
@@ -98,7 +107,9 @@ fn deep_nesting_and_entities_are_refused_or_left_alone() {
 fn damaged_files_give_an_error_or_a_valid_network() {
     let mut rng = fastrand::Rng::with_seed(1);
     for text in TOPOLOGIES.into_iter().chain([NETWORK]).map(str::as_bytes) {
-        let changed = (0..500).map(|_| text.iter().map(|&byte| if rng.u8(..40) == 0 { text[rng.usize(..text.len())] } else { byte }).collect());
+        let changed = (0..500).map(|_| {
+            text.iter().map(|&byte| if rng.u8(..40) == 0 { text[rng.usize(..text.len())] } else { byte }).collect()
+        });
         for bytes in (0..text.len()).map(|end| text[..end].to_vec()).chain(changed.collect::<Vec<Vec<u8>>>()) {
             load(&bytes).iter().for_each(|loaded| loaded.network.validate().unwrap());
         }
@@ -106,7 +117,8 @@ fn damaged_files_give_an_error_or_a_valid_network() {
 }
 
 fn requests(bytes: impl Into<Vec<u8>>) -> Result<Vec<(Option<u64>, String, String)>, FileError> {
-    let (mut trace, mut request, mut all) = (Trace::new(Box::new(Cursor::new(bytes.into())), Path::new("t"))?, Request::default(), Vec::new());
+    let (mut trace, mut request, mut all) =
+        (Trace::new(Box::new(Cursor::new(bytes.into())), Path::new("t"))?, Request::default(), Vec::new());
     while trace.next_into(&mut request)? {
         all.push((request.time, request.client.clone(), request.name.to_string()));
     }
@@ -154,7 +166,12 @@ fn demand_adds_up_and_refuses_what_it_cannot_place() {
         read_demand(file.path(), &network, &mut Vec::new())
     };
     assert_eq!(read("Router;Provider;Requests\nZürich;/p/;1.000,5\nZürich;/p;2\n"), Ok(vec![vec![1002.5, 0.0]]));
-    for (row, cause) in [("Zurich,/p,1", "Did you mean \"Zürich\""), ("Bern,/q,1", "no provider"), ("Bern,/p,-1", "negative"), ("Bern,/p,\"1,234\"", "could be read as")] {
+    for (row, cause) in [
+        ("Zurich,/p,1", "Did you mean \"Zürich\""),
+        ("Bern,/q,1", "no provider"),
+        ("Bern,/p,-1", "negative"),
+        ("Bern,/p,\"1,234\"", "could be read as"),
+    ] {
         let error = read(&format!("router,provider,requests\n{row}\n")).unwrap_err();
         assert!(error.line == Some(2) && error.cause.contains(cause), "{error}");
     }

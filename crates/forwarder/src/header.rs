@@ -162,6 +162,9 @@ impl<'a> Extension<'a> {
     #[inline]
     pub fn write(&self, out: &mut Vec<u8>) {
         out.clear();
+        if matches!(self, Self::Trail(trail) if *trail == Trail::default()) {
+            return;
+        }
         let (kind, numbers) = self.numbers();
         let mask = numbers.iter().rev().fold(0, |mask, &number| mask << 1 | u32::from(number != 0));
         if mask == 0 && kind <= 2 {

@@ -106,6 +106,9 @@ pub struct Hints {
 }
 
 impl Hints {
+    /// Entries per message, so that applying one does not hold a router's packets up.
+    pub const CHUNK: usize = 4096;
+
     pub fn is_empty(&self) -> bool {
         !self.reset && self.holders.is_empty() && self.adopters.is_empty()
     }

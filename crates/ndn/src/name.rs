@@ -26,8 +26,30 @@ impl Component<'_> {
 }
 
 /// The value of a valid Name element.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Default, Eq, PartialOrd, Ord)]
 pub struct Name<'a>(&'a [u8]);
+
+/// Names are short, and a call to `memcmp` costs more than comparing them a word at a time.
+impl PartialEq for Name<'_> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        let (a, b) = (self.0, other.0);
+        match a.len() {
+            length if length != b.len() => false,
+            0..4 => a.iter().zip(b).all(|(a, b)| a == b),
+            4..8 => a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk(),
+            8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
+            17..=32 => a.first_chunk::<16>() == b.first_chunk() && a.last_chunk::<16>() == b.last_chunk(),
+            _ => a == b,
+        }
+    }
+}
+
+impl std::hash::Hash for Name<'_> {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        self.0.hash(hasher);
+    }
+}
 
 /// What validation learns about the digest components of a name.
 #[derive(Clone, Copy, Default)]
@@ -107,7 +129,7 @@ impl<'a> Name<'a> {
 
     #[inline]
     pub fn starts_with(self, prefix: Name<'_>) -> bool {
-        self.0.starts_with(prefix.0)
+        self.0.get(..prefix.0.len()).is_some_and(|head| Name(head) == prefix)
     }
 
     /// What follows `prefix`.

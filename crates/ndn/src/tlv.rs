@@ -77,9 +77,11 @@ pub fn is_critical(kind: u64) -> bool {
 
 #[inline]
 pub fn read_integer(value: &[u8]) -> Result<u64, Malformed> {
-    match value.len() {
-        1 | 2 | 4 | 8 => Ok(value.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte))),
-        _ => Err(Malformed::BadField),
+    match *value {
+        [a] => Ok(a.into()),
+        [a, b] => Ok(u16::from_be_bytes([a, b]).into()),
+        [a, b, c, d] => Ok(u32::from_be_bytes([a, b, c, d]).into()),
+        _ => value.try_into().map(u64::from_be_bytes).or(Err(Malformed::BadField)),
     }
 }
 

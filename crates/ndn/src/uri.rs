@@ -22,6 +22,17 @@ pub enum UriError {
 }
 
 impl NameBuf {
+    /// Takes a URI whose first slash may be left out, as in a trace's object ids or in the path of a URL.
+    pub fn assign_path(&mut self, path: &str) -> Result<(), UriError> {
+        let is_whole = path.starts_with('/') || path.starts_with("ndn:");
+        if is_whole { self.assign_uri(path) } else { self.assign_uri(&format!("/{path}")) }
+    }
+
+    pub fn from_path(path: &str) -> Result<Self, UriError> {
+        let mut name = Self::default();
+        name.assign_path(path).map(|()| name)
+    }
+
     /// Becomes the name that `uri` spells, in the same allocation.
     pub fn assign_uri(&mut self, uri: &str) -> Result<(), UriError> {
         let path = uri.strip_prefix("ndn:").unwrap_or(uri).strip_prefix('/').ok_or(UriError::NotAbsolute)?;

@@ -28,7 +28,12 @@ impl Answer {
     #[track_caller]
     pub fn is_problem(&self, status: u16, words: &str) {
         let detail = self.json()["detail"].as_str().unwrap_or_default().to_owned();
-        assert!(self.status == status && self.headers["content-type"] == "application/problem+json" && detail.contains(words), "{self:?}");
+        assert!(
+            self.status == status
+                && self.headers["content-type"] == "application/problem+json"
+                && detail.contains(words),
+            "{self:?}"
+        );
     }
 }
 
@@ -37,7 +42,8 @@ impl Api {
         let root = authority.map(|path| Certificate::from_pem(&std::fs::read(path).unwrap()).unwrap());
         let tls = TlsConfig::builder().root_certs(RootCerts::new_with_certs(root.as_slice()));
         let tls = tls.unversioned_rustls_crypto_provider(cacheplane_controller::access::cryptography()).build();
-        let config = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).timeout_global(Some(PATIENCE));
+        let config =
+            ureq::Agent::config_builder().http_status_as_error(false).proxy(None).timeout_global(Some(PATIENCE));
         Self { url: url.into(), token: None, agent: config.tls_config(tls).build().into() }
     }
 
@@ -46,12 +52,25 @@ impl Api {
         let bearer = self.token.as_ref().map(|token| format!("Bearer {token}"));
         let headers = headers.iter().copied().chain(bearer.as_deref().map(|bearer| ("authorization", bearer)));
         let request = headers.fold(Request::builder(), |request, (name, value)| request.header(name, value));
-        let Ok(mut answer) = self.agent.run(request.method(method).uri(format!("{}{path}", self.url)).body(body).unwrap()) else { return Answer::default() };
-        Answer { status: answer.status().as_u16(), headers: answer.headers().clone(), text: answer.body_mut().read_to_string().unwrap_or_default() }
+        let Ok(mut answer) =
+            self.agent.run(request.method(method).uri(format!("{}{path}", self.url)).body(body).unwrap())
+        else {
+            return Answer::default();
+        };
+        Answer {
+            status: answer.status().as_u16(),
+            headers: answer.headers().clone(),
+            text: answer.body_mut().read_to_string().unwrap_or_default(),
+        }
     }
 
     pub fn send(&self, method: &str, path: &str, body: Value) -> Answer {
-        self.request(method, &format!("/api/v1{path}"), &[], &if body.is_null() { String::new() } else { body.to_string() })
+        self.request(
+            method,
+            &format!("/api/v1{path}"),
+            &[],
+            &if body.is_null() { String::new() } else { body.to_string() },
+        )
     }
 
     #[track_caller]

@@ -111,7 +111,10 @@ impl App {
     /// Waits until routes lead to a producer of the prefix.
     #[track_caller]
     pub fn reaches(&mut self, prefix: &str) {
-        let probe = || InterestBuilder { lifetime_ms: Some(500), ..interest(&format!("{prefix}/probe/{}", fastrand::u64(..))) }.build();
+        let probe = || {
+            InterestBuilder { lifetime_ms: Some(500), ..interest(&format!("{prefix}/probe/{}", fastrand::u64(..))) }
+                .build()
+        };
         eventually(&format!("{prefix} can be reached"), || self.express(&probe()).is_some());
     }
 
@@ -122,7 +125,11 @@ impl App {
 
     #[track_caller]
     pub fn register(&mut self, prefix: &str, more: &[(u64, u64)]) -> &mut Self {
-        self.command("rib/register", &Fields::default().with_name(name(prefix).as_name()).with_numbers(more.iter().copied())).unwrap();
+        self.command(
+            "rib/register",
+            &Fields::default().with_name(name(prefix).as_name()).with_numbers(more.iter().copied()),
+        )
+        .unwrap();
         self
     }
 }
@@ -136,14 +143,17 @@ pub struct Producer {
 impl Producer {
     pub fn start(path: &str, prefix: &str) -> Self {
         let mut app = App::connect(path);
-        let (socket, asked) = (app.register(prefix, &[]).socket.try_clone().unwrap(), Arc::<Mutex<Vec<String>>>::default());
+        let (socket, asked) =
+            (app.register(prefix, &[]).socket.try_clone().unwrap(), Arc::<Mutex<Vec<String>>>::default());
         let record = asked.clone();
         std::thread::spawn(move || {
             while let Some(wire) = app.within(100 * PATIENCE) {
                 let name = Interest::parse(Frame::parse(&wire).unwrap().payload).unwrap().name();
                 let (final_segment, freshness_ms) = (name.split_segment().map(|_| SEGMENTS - 1), Some(600_000));
                 record.lock().unwrap().push(name.to_string());
-                _ = app.socket.write_all(&DataBuilder { final_segment, freshness_ms, ..DataBuilder::new(name, &[1; 1024]) }.build());
+                _ = app.socket.write_all(
+                    &DataBuilder { final_segment, freshness_ms, ..DataBuilder::new(name, &[1; 1024]) }.build(),
+                );
             }
         });
         Self { socket, asked }
@@ -175,7 +185,11 @@ impl Consumer {
         std::thread::spawn(move || {
             while let Some(counts) = shared.upgrade() {
                 let object = if fastrand::bool() { fastrand::u64(..30) } else { fastrand::u64(..) };
-                let wire = InterestBuilder { lifetime_ms: Some(8000), ..InterestBuilder::new(name(&format!("{prefix}/{object}")).as_name(), fastrand::u32(..)) }.build();
+                let wire = InterestBuilder {
+                    lifetime_ms: Some(8000),
+                    ..InterestBuilder::new(name(&format!("{prefix}/{object}")).as_name(), fastrand::u32(..))
+                }
+                .build();
                 counts[usize::from(app.express(&wire).is_none())].fetch_add(1, Ordering::Relaxed);
                 drop(counts);
                 super::pause(5);

@@ -40,7 +40,7 @@ pub fn pause(milliseconds: u64) {
 /// Says so past the harness, which would hide it.
 fn or_skip<T>(found: Option<T>, lack: &str) -> Option<T> {
     if found.is_none() {
-        writeln!(std::io::stderr(), "skipped {}: {lack}", std::thread::current().name().unwrap_or("a test")).unwrap();
+        _ = writeln!(std::io::stderr(), "skipped {}: {lack}", std::thread::current().name().unwrap_or("a test"));
     }
     found
 }
@@ -74,8 +74,13 @@ pub fn python(script: &str) -> Option<Command> {
 /// A port that is free for TCP and UDP, below those that the kernel hands out and so stays free over a restart.
 pub fn free_port() -> u16 {
     static NEXT: AtomicU16 = AtomicU16::new(0);
-    let ports = std::iter::repeat_with(|| 12_000 + (std::process::id() % 20) as u16 * 1000 + NEXT.fetch_add(1, Ordering::Relaxed) % 1000);
-    let is_free = |port: &u16| std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok() && std::net::UdpSocket::bind(("127.0.0.1", *port)).is_ok();
+    let ports = std::iter::repeat_with(|| {
+        12_000 + (std::process::id() % 20) as u16 * 1000 + NEXT.fetch_add(1, Ordering::Relaxed) % 1000
+    });
+    let is_free = |port: &u16| {
+        std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok()
+            && std::net::UdpSocket::bind(("127.0.0.1", *port)).is_ok()
+    };
     ports.take(1000).find(is_free).unwrap()
 }
 

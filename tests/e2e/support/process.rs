@@ -8,7 +8,9 @@ use super::{Value, eventually};
 /// The binary, with none of the caller's own settings.
 pub fn cacheplane(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_cacheplane"));
-    std::env::vars().filter(|(name, _)| name.starts_with("CACHEPLANE_") || name == "RUST_LOG").for_each(|(name, _)| _ = command.env_remove(name));
+    std::env::vars()
+        .filter(|(name, _)| name.starts_with("CACHEPLANE_") || name == "RUST_LOG")
+        .for_each(|(name, _)| _ = command.env_remove(name));
     command.args(arguments);
     command
 }
@@ -37,7 +39,11 @@ pub fn run_json(arguments: &[&str]) -> Value {
 pub fn refused(arguments: &[&str], words: &str) {
     let output = cacheplane(arguments).output().unwrap();
     let error = String::from_utf8_lossy(&output.stderr);
-    assert!(matches!(output.status.code(), Some(1 | 2)) && output.stdout.is_empty() && error.contains(words), "{arguments:?}: {}: {error}", output.status);
+    assert!(
+        matches!(output.status.code(), Some(1 | 2)) && output.stdout.is_empty() && error.contains(words),
+        "{arguments:?}: {}: {error}",
+        output.status
+    );
 }
 
 /// Killed when dropped.
@@ -95,7 +101,11 @@ impl Drop for Process {
         self.kill();
         if std::thread::panicking() {
             let log = self.log();
-            println!("--- process {}\n{}", self.child.id(), &log[log.ceil_char_boundary(log.len().saturating_sub(1500))..]);
+            println!(
+                "--- process {}\n{}",
+                self.child.id(),
+                &log[log.ceil_char_boundary(log.len().saturating_sub(1500))..]
+            );
         }
     }
 }

@@ -33,18 +33,24 @@ impl Controller {
     /// With `credentials`, the folder that `cacheplane credentials` made.
     pub fn start(database: &str, credentials: Option<&str>, more: &[&str]) -> Self {
         let [http, grpc] = [free_port(), free_port()].map(|port| format!("127.0.0.1:{port}"));
-        let mut arguments = ["controller", "--database", database, "--http", &http, "--grpc", &grpc].map(String::from).to_vec();
-        arguments.extend(credentials.into_iter().flat_map(|folder| ["--credentials".into(), format!("{folder}/controller")]));
+        let mut arguments =
+            ["controller", "--database", database, "--http", &http, "--grpc", &grpc].map(String::from).to_vec();
+        arguments.extend(
+            credentials.into_iter().flat_map(|folder| ["--credentials".into(), format!("{folder}/controller")]),
+        );
         let mut api = match credentials {
             Some(folder) => Api::new(&format!("https://{http}"), Some(&format!("{folder}/admin/authority.pem"))),
             None => Api::new(&format!("http://{http}"), None),
         };
-        api.token = credentials.map(|folder| std::fs::read_to_string(format!("{folder}/admin/token")).unwrap().trim().into());
+        api.token =
+            credentials.map(|folder| std::fs::read_to_string(format!("{folder}/admin/token")).unwrap().trim().into());
         Self { process: Self::launch(&arguments, more), api, grpc, arguments }
     }
 
     fn launch(arguments: &[String], more: &[&str]) -> Process {
-        let process = Process::start(cacheplane(&[]).args(arguments).args(more).env("CACHEPLANE_LOG", "info,cacheplane_controller=debug"));
+        let process = Process::start(
+            cacheplane(&[]).args(arguments).args(more).env("CACHEPLANE_LOG", "info,cacheplane_controller=debug"),
+        );
         process.logs("serving http");
         process
     }
@@ -98,7 +104,15 @@ impl Site {
 
     pub fn start_agent(&mut self, router: &str, more: &[&str]) {
         self.agents.remove(router);
-        let mut command = cacheplane(&["agent", "--name", router, "--socket", &self.socket(router), "--state", &self.folder.path("state")]);
+        let mut command = cacheplane(&[
+            "agent",
+            "--name",
+            router,
+            "--socket",
+            &self.socket(router),
+            "--state",
+            &self.folder.path("state"),
+        ]);
         if !more.contains(&"--controller") {
             command.args(["--controller", &self.grpc]);
         }
@@ -134,7 +148,11 @@ impl Site {
     }
 
     pub fn interests_sent(&self, from: &str, to: &str) -> f64 {
-        list(&self.report(from)["faces"]).iter().filter(|face| face["neighbour"] == to).map(|face| number(&face["sent"]["interests"])).sum()
+        list(&self.report(from)["faces"])
+            .iter()
+            .filter(|face| face["neighbour"] == to)
+            .map(|face| number(&face["sent"]["interests"]))
+            .sum()
     }
 
     /// The routers whose own store answers. With a HopLimit of 1, the Interest goes to no other router.
@@ -188,7 +206,9 @@ pub struct Lab {
 impl Lab {
     pub fn start(more: &[&str]) -> Self {
         let folder = Folder::new();
-        let process = Process::start(cacheplane(&["lab", "--json", "--http", "127.0.0.1:0", "--dir", &folder.path("")]).args(more));
+        let process = Process::start(
+            cacheplane(&["lab", "--json", "--http", "127.0.0.1:0", "--dir", &folder.path("")]).args(more),
+        );
         process.logs("\"url\"");
         let ready: Value = process.log().lines().find_map(|line| serde_json::from_str(line).ok()).unwrap();
         Self { process, api: Api::new(ready["url"].as_str().unwrap(), None), folder }

@@ -17,7 +17,9 @@ pub struct Switchboard {
 
 impl Switchboard {
     pub fn new(routers: usize) -> Arc<Self> {
-        let lines = (0..routers).map(|_| (UdpSocket::bind("127.0.0.1:0").unwrap(), ([127, 0, 0, 1], free_port()).into())).collect();
+        let lines = (0..routers)
+            .map(|_| (UdpSocket::bind("127.0.0.1:0").unwrap(), ([127, 0, 0, 1], free_port()).into()))
+            .collect();
         let board = Arc::new(Self { lines, cut: Mutex::default(), largest: AtomicUsize::new(0) });
         for to in 0..routers {
             let (board, mut buffer) = (Arc::downgrade(&board), vec![0; 10_000]);
@@ -57,7 +59,8 @@ pub struct Tunnel {
 
 impl Tunnel {
     pub fn to(target: &str) -> Self {
-        let (listener, target, open) = (TcpListener::bind("127.0.0.1:0").unwrap(), target.to_owned(), Arc::new(Mutex::new(Some(Vec::new()))));
+        let (listener, target, open) =
+            (TcpListener::bind("127.0.0.1:0").unwrap(), target.to_owned(), Arc::new(Mutex::new(Some(Vec::new()))));
         let tunnel = Self { address: listener.local_addr().unwrap().to_string(), open: open.clone() };
         std::thread::spawn(move || {
             for near in listener.incoming().flatten() {

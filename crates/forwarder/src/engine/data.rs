@@ -104,7 +104,8 @@ impl Forwarder {
         if keep > arrival.keep {
             (arrival.keep, arrival.user) = (keep, placer.user(&record.trail));
         }
-        let returns_to_sender = record.face == from.face && !record.arrived.is_set();
+        // An agent may have asked for what it has since sent, by another way or without looking in its store.
+        let returns_to_sender = record.face == from.face && !arrival.from_agent;
         let had_it = self.answered.iter().any(|(face, token)| *face == record.face && *token == record.token);
         if returns_to_sender || had_it || self.faces.kind(record.face).is_none() {
             return;

@@ -160,8 +160,10 @@ impl Forwarder {
         if arrived.is_set() && arrived.target != Slot::of(me) {
             return arrived;
         }
-        // No other store can hold the answer to a command.
-        if own && !interest.has_parameters {
+        // No other store can hold the answer to a command, and a route of this router's own outranks the provider's.
+        let may_start = own && !interest.has_parameters;
+        let unrouted = || self.fib.rib.lookup(subject.name, |_| {}) <= Some(provider.prefix.as_bytes().len());
+        if may_start {
             let adopter = subject.flow.and_then(|flow| self.flows.adopter(flow));
             let known = Knowledge {
                 me,
@@ -174,12 +176,13 @@ impl Forwarder {
             // An Interest that is already on its way to the origin is the better one to join.
             if let Some(target) = known.target(now, subject.name, subject.hash, trail)
                 && self.pit.find(subject.hash, interest, Steer::default()).is_none()
+                && unrouted()
             {
                 self.counters.steered += 1;
                 return Steer::to(target);
             }
         }
-        let starts_climb = own && provider.scheme.steering == Steering::Climb && !interest.has_parameters;
+        let starts_climb = may_start && provider.scheme.steering == Steering::Climb && unrouted();
         if (starts_climb || arrived.climb > 0)
             && let Some((_, onward)) = self.fib.routes.longest(subject.name)
         {
@@ -232,7 +235,7 @@ impl Forwarder {
     #[inline]
     fn create(&mut self, now: Micros, miss: &Miss<'_>, out: &mut impl Outbox) -> Result<u32, NackReason> {
         let (record, class, lifetime) = (&miss.record, miss.subject.class(), miss.record.expires - now);
-        match self.pit.judge(now, class, lifetime) {
+        match self.pit.judge(now, record.face, class, lifetime) {
             Verdict::Admit => {}
             Verdict::Refuse => return Err(NackReason::Congestion),
             Verdict::Evict(victim) => {
@@ -240,7 +243,7 @@ impl Forwarder {
                 self.give_up(now, victim, Some(NackReason::Congestion), out);
             }
         }
-        let id = self.pit.insert(miss.subject.hash, miss.interest, record.trail.steer, class);
+        let id = self.pit.insert(record.face, miss.subject.hash, miss.interest, record.trail.steer, class);
         let entry = &mut self.pit[id];
         entry.hopeless = lifetime < 2 * self.providers[miss.subject.provider].policy.origin_delay;
         entry.inbound.push(*record);

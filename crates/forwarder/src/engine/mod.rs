@@ -99,9 +99,9 @@ enum Scope {
 impl Scope {
     #[inline]
     fn of(name: Name<'_>) -> Self {
-        match name.as_bytes().first_chunk() {
-            Some(b"\x08\x09localhost") => Self::LocalHost,
-            _ if name.as_bytes().starts_with(b"\x08\x08localhop") => Self::LocalHop,
+        match name.as_bytes() {
+            bytes if bytes.first_chunk() == Some(b"\x08\x09localhost") => Self::LocalHost,
+            bytes if bytes.first_chunk() == Some(b"\x08\x08localhop") => Self::LocalHop,
             _ => Self::Global,
         }
     }

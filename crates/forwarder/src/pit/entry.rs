@@ -59,6 +59,7 @@ pub(crate) struct Entry {
     pub hopeless: bool,
     pub has_hint: bool,
     pub out_of_hops: bool,
+    pub(super) begun_by: FaceId,
     name_at: u16,
     base_len: u16,
     name_len: u16,

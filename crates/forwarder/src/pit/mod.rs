@@ -16,6 +16,7 @@ use hashbrown::HashTable;
 pub(crate) use self::entry::{Entry, InRecord, OutRecord};
 use self::overflow::Ranks;
 pub(crate) use self::overflow::Verdict;
+use crate::FaceId;
 use crate::header::Steer;
 use crate::tables::{IndexedHeap, NameHasher};
 
@@ -24,6 +25,9 @@ const BYTES_PER_ENTRY: usize = 1024;
 const MIN_BYTES: usize = 1 << 20;
 const KEPT_BUFFER: usize = 512;
 const LENGTH_BUCKETS: usize = 64;
+/// One face's regular Interests may take this many times the room that is left (Choudhury and Hahne's dynamic
+/// threshold), so that a flood leaves a ninth of the table to the other faces.
+const GREED: usize = 8;
 
 pub(crate) struct Pit {
     index: HashTable<u32>,
@@ -34,6 +38,10 @@ pub(crate) struct Pit {
     prefix_entries: usize,
     prefix_lengths: [u32; LENGTH_BUCKETS],
     bytes: usize,
+    /// By the slot of a face, the entries that it began.
+    begun: Vec<u32>,
+    /// False under the baseline policies, which are kept as their papers have them.
+    fair: bool,
     capacity: usize,
     unreserved: usize,
     policy: PitPolicy,
@@ -52,6 +60,8 @@ impl Default for Pit {
             prefix_entries: 0,
             prefix_lengths: [0; LENGTH_BUCKETS],
             bytes: 0,
+            begun: Vec::new(),
+            fair: true,
             capacity: 0,
             unreserved: 0,
             policy: PitPolicy::Drop,
@@ -81,6 +91,7 @@ impl Pit {
     pub fn configure(&mut self, settings: &Settings) {
         self.capacity = settings.pit as usize;
         self.policy = settings.qos.as_ref().map_or(PitPolicy::Drop, |qos| qos.pit_policy);
+        self.fair = settings.qos.is_none() || self.policy == PitPolicy::Qlpcc;
         self.unreserved =
             (self.capacity as f64 * (1.0 - settings.qos.as_ref().map_or(0.0, |qos| qos.reserve))) as usize;
     }
@@ -123,8 +134,17 @@ impl Pit {
     }
 
     #[inline]
-    pub fn judge(&mut self, now: Micros, class: Class, lifetime: Micros) -> Verdict {
-        let full = self.len() >= self.capacity || self.bytes >= (self.capacity * BYTES_PER_ENTRY).max(MIN_BYTES);
+    pub fn judge(&mut self, now: Micros, face: FaceId, class: Class, lifetime: Micros) -> Verdict {
+        let (free, free_bytes) = (
+            self.capacity.saturating_sub(self.len()),
+            (self.capacity * BYTES_PER_ENTRY).max(MIN_BYTES).saturating_sub(self.bytes),
+        );
+        let (full, begun) =
+            (free == 0 || free_bytes == 0, self.begun.get(face.slot()).map_or(0, |&count| count as usize));
+        let greedy = begun > GREED * free || begun * self.bytes > GREED * free_bytes * self.len();
+        if greedy && !full && self.fair && class == Class::Regular {
+            return Verdict::Refuse;
+        }
         let filling = full || self.len() >= self.capacity / if self.ranked { 32 } else { 16 };
         if self.ranked != (filling && matches!(self.policy, PitPolicy::Eqpr | PitPolicy::Qlpcc)) {
             self.ranked = !self.ranked;
@@ -136,12 +156,17 @@ impl Pit {
 
     /// Makes an entry with no records. The caller must give it its Interest, and then schedule it.
     #[inline]
-    pub fn insert(&mut self, hash: u64, interest: &Interest<'_>, steer: Steer, class: Class) -> u32 {
+    pub fn insert(&mut self, face: FaceId, hash: u64, interest: &Interest<'_>, steer: Steer, class: Class) -> u32 {
         let id = self.free.pop().unwrap_or_else(|| {
             self.entries.push(Entry::default());
             self.entries.len() as u32 - 1
         });
+        if face != FaceId::STORE {
+            self.begun.resize(self.begun.len().max(face.slot() + 1), 0);
+            self.begun[face.slot()] += 1;
+        }
         let entry = &mut self[id];
+        entry.begun_by = face;
         (entry.hash, entry.steer, entry.class, entry.parked_since) = (hash, steer, class, None);
         (entry.expires, entry.retry_at, entry.suppressed_until, entry.suppression) = (0, 0, 0, 0);
         self.index.insert_unique(hash, id, |&id| self.entries[id as usize].hash);
@@ -185,6 +210,7 @@ impl Pit {
             self.prefix_entries -= 1;
             self.prefix_lengths[entry.name().as_bytes().len() % LENGTH_BUCKETS] -= 1;
         }
+        self.begun.get_mut(entry.begun_by.slot()).into_iter().for_each(|count| *count -= 1);
         self.bytes -= entry.wire.len();
         entry.wire.clear();
         entry.wire.shrink_to(KEPT_BUFFER);

@@ -18,6 +18,9 @@ use crate::tables::SetTable;
 const VARIANTS: usize = 4;
 /// Evictions that one packet may cause, where space is counted in bytes.
 const EVICTIONS: usize = 16;
+/// A store of more entries than this has outgrown the processor's caches.
+const CACHED_ENTRIES: usize = 4096;
+const LOOKAHEAD: usize = 16;
 
 /// Where a packet is offered. The provider's own partition is always the last resort.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -227,12 +230,30 @@ impl Store {
     /// A victim of the shared partition may go to its provider's.
     #[inline]
     fn evict(&mut self, now: Micros, slot: u32) {
+        if self.entries.len() > CACHED_ENTRIES {
+            self.evictions = self.evictions.wrapping_add(1);
+            if self.evictions.is_multiple_of(LOOKAHEAD) {
+                self.fetch_next_victims(slot);
+            }
+        }
         self.detach(slot);
         let entry = &mut self.entries[slot as usize];
         entry.pinned = false;
         if !(entry.partition == SHARED && self.any_dedicated && self.reattach(now, slot, Space::Dedicated)) {
             self.discard(slot);
         }
+    }
+
+    /// Evicting from a large store waits on memory three times. Reading what the next evictions will need, all at once,
+    /// lets those waits overlap. Under a policy that keeps no queue it reads the wrong entries, which is harmless.
+    #[inline(never)]
+    fn fetch_next_victims(&self, slot: u32) {
+        let queue =
+            std::iter::successors(self.entries.get(slot as usize), |entry| self.entries.get(entry.links[1] as usize));
+        let mut victims = [self.entry(slot); LOOKAHEAD];
+        victims.iter_mut().zip(queue.skip(1)).for_each(|(place, entry)| *place = entry);
+        std::hint::black_box(victims.map(|entry| entry.wire.as_ref().map(Rc::strong_count)));
+        std::hint::black_box(victims.map(|entry| self.index.find(entry.hash, |_| true).copied()));
     }
 
     /// Finds a place for a detached entry.

@@ -46,6 +46,7 @@ pub(crate) struct Store {
     any_dedicated: bool,
     replacement: Replacement,
     overfull: bool,
+    evictions: usize,
     /// Requests by name, stored or not.
     history: SetTable<u32>,
     /// The buffer of the last packet to leave, for the next of the same size.
@@ -67,6 +68,7 @@ impl Store {
             any_dedicated: false,
             replacement: Replacement::Lru,
             overfull: false,
+            evictions: 0,
             history: SetTable::new(0),
             spare: None,
             evicted: Vec::new(),
@@ -148,10 +150,15 @@ impl Store {
     #[inline]
     fn first_acceptable(&self, now: Micros, hash: u64, name: Name<'_>, interest: &Interest<'_>) -> Option<u32> {
         let digest = |slot| implicit_digest(self.entry(slot).bytes());
-        self.named(hash, name)
-            .filter(|&slot| !interest.must_be_fresh || self.entry(slot).fresh_until > now)
-            .filter(|&slot| interest.implicit_digest().is_none_or(|wanted| *wanted == digest(slot)))
-            .min_by(|&a, &b| digest(a).cmp(&digest(b)))
+        let mut first = None;
+        for slot in self.named(hash, name) {
+            let fresh = !interest.must_be_fresh || self.entry(slot).fresh_until > now;
+            let wanted = fresh && interest.implicit_digest().is_none_or(|wanted| *wanted == digest(slot));
+            if wanted && first.is_none_or(|first| digest(slot) < digest(first)) {
+                first = Some(slot);
+            }
+        }
+        first
     }
 
     #[inline]

@@ -87,7 +87,10 @@ impl Ordered {
         let word = &mut self.waiting[slot as usize / 64];
         let waited = *word >> (slot % 64) & 1 == 1;
         *word &= !(1 << (slot % 64));
-        self.backlog -= usize::from(waited);
+        // Not `usize::from(waited)`, which rustc 1.95 miscompiles here: see scripts/check-release.
+        if waited {
+            self.backlog -= 1;
+        }
         waited
     }
 
@@ -100,6 +103,7 @@ impl Ordered {
         }
     }
 
+    #[inline(never)]
     fn insert(&mut self, entry: &Entry, packets: u8) {
         if let Some(wire) = entry.wire.clone() {
             let range = entry.name_range();

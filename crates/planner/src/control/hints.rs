@@ -10,8 +10,6 @@ use crate::Map;
 use crate::directory::Geography;
 use crate::routing::Origin;
 
-/// Entries per message, so that applying one does not hold a router's packets up.
-const CHUNK: usize = 8192;
 const REMEMBERED: usize = 1 << 14;
 /// What may be spent before any data traffic has been measured.
 const OPENING_BALANCE: f64 = 64_000.0;
@@ -116,7 +114,7 @@ impl Allowance {
 impl ControlPlane {
     pub(super) fn send_hints(&mut self, router: RouterId, mut hints: Hints) {
         while !hints.is_empty() {
-            let rest = |list: &mut Vec<_>| list.split_off(list.len().min(CHUNK));
+            let rest = |list: &mut Vec<_>| list.split_off(list.len().min(Hints::CHUNK));
             let later = Hints { reset: false, holders: rest(&mut hints.holders), adopters: rest(&mut hints.adopters) };
             self.outbox.push((router, ControllerMessage::Hints(std::mem::replace(&mut hints, later))));
         }

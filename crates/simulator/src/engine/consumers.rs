@@ -90,7 +90,7 @@ impl Simulation {
             world.consumers.all.push(Consumer { router, face, ..Consumer::default() });
             id
         });
-        let cell = world.measuring_since.map(|_| world.cell(name));
+        let cell = world.measuring_since.map(|_| world.cell(name) as usize);
         cell.into_iter().for_each(|cell| world.counts.cells[cell].requests += 1);
         let consumer = &mut world.consumers.all[id as usize];
         consumer.name.assign(name);

@@ -122,11 +122,17 @@ impl World {
         *count += 1;
         sent.bytes += size as u64;
         self.counts.data_bytes += size as u64;
-        let name = if let Flight::Sighting(name, ..) = &flight { name.as_name() } else { name_of(wire) };
-        self.tally(name).into_iter().for_each(|tally| tally.link_bytes += size as u64);
+        let cell = match (&flight, self.known_cell) {
+            (Flight::Interest(..) | Flight::Data(..) | Flight::Sighting(..), Some(cell)) => cell,
+            (Flight::Sighting(name, ..), None) => self.cell(name.as_name()),
+            _ => self.cell(name_of(wire)),
+        };
+        if self.measuring_since.is_some() {
+            self.counts.cells[cell as usize].link_bytes += size as u64;
+        }
         let lane = &self.lanes[index as usize];
         if lane.failures == 0 {
-            self.agenda.push(gone + lane.delay, Event::Arrive(lane.to, lane.face, flight));
+            self.agenda.push(gone + lane.delay, Event::Arrive(lane.to, lane.face, flight, cell));
         }
     }
 }

@@ -5,6 +5,7 @@ mod consumers;
 mod control;
 mod faults;
 mod links;
+mod origins;
 mod world;
 
 use std::collections::HashSet;
@@ -30,7 +31,8 @@ use crate::{Arrival, Outcome, Scenario};
 const LONGEST_SILENCE: u64 = 100;
 
 enum Event {
-    Arrive(RouterId, FaceId, Flight),
+    /// With the cell that its name is counted in.
+    Arrive(RouterId, FaceId, Flight, u32),
     /// A lane has sent a packet, and can take the next.
     LaneFree(u32),
     Timer(RouterId),
@@ -167,7 +169,11 @@ impl Simulation {
         let Some((now, event)) = self.world.agenda.pop(until) else { return false };
         self.world.now = now;
         match event {
-            Event::Arrive(router, face, flight) => self.arrive(router, face, flight),
+            Event::Arrive(router, face, flight, cell) => {
+                self.world.known_cell = Some(cell);
+                self.arrive(router, face, flight);
+                self.world.known_cell = None;
+            }
             Event::LaneFree(lane) => self.world.on_lane_free(lane),
             Event::Timer(router) if self.nodes[router as usize].timer == now => {
                 self.nodes[router as usize].timer = Micros::MAX;
@@ -261,7 +267,7 @@ impl Simulation {
     pub(crate) fn counts(&self) -> Counts {
         let (network, mut counts, mut seen) = (&self.scenario.network, self.world.counts.clone(), HashSet::new());
         for name in self.nodes.iter().flat_map(|node| node.forwarder.stored()) {
-            let cell = &mut counts.cells[self.world.cell(name)];
+            let cell = &mut counts.cells[self.world.cell(name) as usize];
             cell.copies += 1;
             cell.distinct += u64::from(seen.insert(NameKey::of(name)));
         }

@@ -4,17 +4,15 @@ use cacheplane_forwarder::header::Provenance;
 use cacheplane_forwarder::{Carried, FaceId, Outbox, Outgoing};
 use cacheplane_model::qos::Qos;
 use cacheplane_model::{AgentMessage, Class, Classifier, Micros, PrefixTable, RouterId, micros_from_ms};
-use cacheplane_ndn::{DataBuilder, Name, tlv};
+use cacheplane_ndn::{Name, tlv};
 
 use super::Event;
 use super::agenda::Agenda;
 use super::consumers::Consumers;
 use super::links::{Flight, Lane};
+use super::origins::Origins;
 use crate::metrics::{Counts, Tally};
-use crate::{Conditions, Scenario, Source};
-
-/// A year: fresh for longer than any run.
-const ALWAYS_FRESH_MS: u64 = 365 * 86_400_000;
+use crate::{Conditions, Scenario};
 
 /// What lies behind a face.
 #[derive(Clone, Copy)]
@@ -39,12 +37,13 @@ pub(super) struct World {
     pub conditions: Conditions,
     pub counts: Counts,
     pub measuring_since: Option<Micros>,
+    /// That of the packet being handled. What it causes has the same name, but for the Nack of an entry that it evicts.
+    pub known_cell: Option<u32>,
     pub rng: fastrand::Rng,
     pub buffers: Vec<Vec<u8>>,
     pub scratch: Vec<u8>,
     origin_delays: Vec<Micros>,
-    content: Vec<u8>,
-    final_segment: Option<u64>,
+    origins: Origins,
     providers: PrefixTable<usize>,
     /// Classes are counted even with QoS off, so that the two can be compared.
     classifier: Classifier,
@@ -81,15 +80,12 @@ impl World {
             conditions: scenario.conditions.clone(),
             counts: Counts { cells, ..Counts::default() },
             measuring_since: None,
+            known_cell: None,
             rng: fastrand::Rng::with_seed(seed),
             buffers: Vec::new(),
             scratch: Vec::new(),
             origin_delays: network.providers.iter().map(|provider| micros_from_ms(provider.delay_ms)).collect(),
-            content: vec![0; scenario.conditions.content_bytes as usize],
-            final_segment: match &scenario.source {
-                Source::Generated(workload, _) => (workload.segments > 1).then(|| u64::from(workload.segments) - 1),
-                Source::Trace(_) => None,
-            },
+            origins: Origins::new(scenario),
             providers: network.providers.iter().map(|provider| provider.prefix.clone()).zip(0..).collect(),
             classifier: Classifier::new(network.qos.as_ref().unwrap_or(&Qos::default())),
         }
@@ -104,30 +100,22 @@ impl World {
 
     /// Where a name is counted.
     #[inline]
-    pub fn cell(&self, name: Name<'_>) -> usize {
+    pub fn cell(&self, name: Name<'_>) -> u32 {
         let provider = self.providers.longest(name).map_or(0, |found| *found.1);
-        provider * Class::ALL.len() + self.classifier.flow(name).map_or(0, |flow| flow.class as usize)
-    }
-
-    /// The tally for a packet, once the warm-up is over.
-    #[inline]
-    pub fn tally(&mut self, name: Name<'_>) -> Option<&mut Tally> {
-        let cell = self.measuring_since.map(|_| self.cell(name))?;
-        Some(&mut self.counts.cells[cell])
+        (provider * Class::ALL.len() + self.classifier.flow(name).map_or(0, |flow| flow.class as usize)) as u32
     }
 
     /// An origin has no cache, and answers every name.
     #[inline]
     fn ask_origin(&mut self, provider: usize, packet: &Outgoing<'_>) {
-        let (name, freshness_ms) = (name_of(packet.wire), self.conditions.freshness_ms.or(Some(ALWAYS_FRESH_MS)));
-        let content = &self.content[..self.content.len().min(8700 - name.as_bytes().len())];
-        self.scratch.clear();
-        DataBuilder { name, content, freshness_ms, final_segment: self.final_segment, blank_signature: true }
-            .write(&mut self.scratch);
-        self.counts.data_bytes += (packet.wire.len() + self.scratch.len()) as u64;
-        self.tally(name).into_iter().for_each(|tally| tally.origin_requests += 1);
-        let answer = Flight::Data(self.scratch[..].into(), Provenance::default());
-        self.agenda.push(self.now + 2 * self.origin_delays[provider], Event::Arrive(self.router, packet.face, answer));
+        let name = name_of(packet.wire);
+        let data = self.origins.answer(name);
+        self.counts.data_bytes += (packet.wire.len() + data.len()) as u64;
+        let cell = self.known_cell.unwrap_or_else(|| self.cell(name));
+        self.counts.cells[cell as usize].origin_requests += u64::from(self.measuring_since.is_some());
+        let answer = Flight::Data(data, Provenance::default());
+        self.agenda
+            .push(self.now + 2 * self.origin_delays[provider], Event::Arrive(self.router, packet.face, answer, cell));
     }
 }
 

@@ -13,7 +13,7 @@ fn holders_after_each_request(scheme: &str, requests: usize) -> Vec<Vec<RouterId
 
 #[test]
 fn the_on_path_baselines_follow_their_rules() {
-    assert_eq!(holders_after_each_request("none", 2), [vec![], vec![]]);
+    assert_eq!(holders_after_each_request("none", 2), [[0; 0]; 2]);
     assert_eq!(holders_after_each_request("lce", 1), [[0, 1, 2, 3]]);
     assert_eq!(holders_after_each_request("edge", 2), [[0], [0]]);
     assert_eq!(holders_after_each_request("lcd", 3), [vec![3], vec![2, 3], vec![1, 2, 3]]);
@@ -47,7 +47,8 @@ fn ncache_finds_a_copy_one_hop_off_the_path_and_no_farther() {
 
 #[test]
 fn rit_keeps_at_the_highest_degree_and_steers_other_edges_there() {
-    let mut simulation = start(network(&[(0, 1, 1.0), (1, 2, 5.0), (1, 3, 1.0), (3, 4, 1.0), (4, 2, 5.0)], 2, ""), "rit");
+    let mut simulation =
+        start(network(&[(0, 1, 1.0), (1, 2, 5.0), (1, 3, 1.0), (3, 4, 1.0), (4, 2, 5.0)], 2, ""), "rit");
     fetch(&mut simulation, 0, "/p/a");
     assert_eq!(fetch(&mut simulation, 4, "/p/a"), 4.0);
     assert_eq!(holders(&simulation, "/p/a"), [1], "a hit places nothing");
@@ -56,7 +57,8 @@ fn rit_keeps_at_the_highest_degree_and_steers_other_edges_there() {
 
 /// How many of ten segments each router holds after each request for the whole object.
 fn segments_after_each_request(network: Network, scheme: &str) -> [Vec<usize>; 3] {
-    let mut simulation = Simulation::new(&scenario(network, scheme, Workload { segments: 10, ..Workload::default() }), 1).unwrap();
+    let mut simulation =
+        Simulation::new(&scenario(network, scheme, Workload { segments: 10, ..Workload::default() }), 1).unwrap();
     [(); 3].map(|()| {
         (0..10).for_each(|segment| _ = fetch(&mut simulation, 0, &format!("/p/film/seg={segment}")));
         routers(&simulation).map(|router| simulation.forwarder(router).stored().count()).collect()
@@ -71,7 +73,7 @@ fn ppcs_holds_4_2_1_then_7_3_0_then_10_0_0() {
 
 #[test]
 fn wave_pushes_a_doubling_run_one_router_down() {
-    assert_eq!(segments_after_each_request(line(3, ""), "wave"), [[0, 0, 1], [0, 1, 3], [1, 1, 7]]);
+    assert_eq!(segments_after_each_request(line(3, ""), "wave"), [[0, 0, 1], [0, 1, 3], [1, 3, 7]]);
 }
 
 /// The paper's routers 1 to 6 are r1 to r6. The slow link from 1 to 3 tells a lookup from a climb: the route from 1 to
@@ -86,7 +88,9 @@ fn ptbcf_climbs_2_3_4_and_a_neighbour_learns_of_4() {
     fetch(&mut simulation, 4, "/p/a");
     assert_eq!(holders(&simulation, "/p/a"), [4]);
 
-    let sent = |simulation: &Simulation| [(1, 2), (1, 3), (2, 3), (3, 4), (3, 5)].map(|(a, b)| simulation.interests_sent(a, b));
+    let sent = |simulation: &Simulation| {
+        [(1, 2), (1, 3), (2, 3), (3, 4), (3, 5)].map(|(a, b)| simulation.interests_sent(a, b))
+    };
     assert_eq!(fetch(&mut simulation, 2, "/p/a"), 4.0);
     assert_eq!(sent(&simulation), [0, 0, 1, 1, 1]);
     assert_eq!(fetch(&mut simulation, 1, "/p/a"), 6.0);
@@ -111,8 +115,23 @@ fn a_miss_returns_through_the_router_that_it_came_by() {
 #[test]
 fn ppcs_beats_lce_on_a_tree_with_segmented_objects() {
     let mut tree = line(1, "");
-    Topology { shape: cacheplane_simulator::Shape::Tree, routers: 40, degree: 3, edges: Some(27), ..Topology::default() }.fill(&mut tree).unwrap();
-    let workload = Workload { requests: 60_000, segments: 10, abandonment: 0.1, catalogue: Some(2000), alpha: Some(1.0), ..Workload::default() };
+    Topology {
+        shape: cacheplane_simulator::Shape::Tree,
+        routers: 40,
+        degree: 3,
+        edges: Some(27),
+        ..Topology::default()
+    }
+    .fill(&mut tree)
+    .unwrap();
+    let workload = Workload {
+        requests: 60_000,
+        segments: 10,
+        abandonment: 0.1,
+        catalogue: Some(2000),
+        alpha: Some(1.0),
+        ..Workload::default()
+    };
     let [ppcs, lce] = ["ppcs", "lce"].map(|scheme| outcome(&scenario(tree.clone(), scheme, workload.clone())).metrics);
     assert!(ppcs.hit_ratio > 1.1 * lce.hit_ratio && ppcs.mean_latency_ms < lce.mean_latency_ms, "{ppcs:?} {lce:?}");
 }
@@ -123,7 +142,9 @@ fn paying_helps_under_every_scheme_and_optimal_renting_beats_uniform() {
     let home = network.providers[0].router.clone();
     (network.providers[1].router, network.providers[0].budget, network.planning.period_s) = (home, 90.0, 2.0);
     let workload = Workload { requests: 30_000, catalogue: Some(20_000), alpha: Some(0.9), ..Workload::default() };
-    let payer = |network: &Network, scheme| outcome(&scenario(network.clone(), scheme, workload.clone())).providers[0].metrics.hit_ratio;
+    let payer = |network: &Network, scheme| {
+        outcome(&scenario(network.clone(), scheme, workload.clone())).providers[0].metrics.hit_ratio
+    };
     let (mut unpaid, mut uniform) = (network.clone(), network.clone());
     (unpaid.providers[0].budget, uniform.planning.renting) = (0.0, cacheplane_model::network::Renting::Uniform);
     for scheme in ["none", "lce", "edge", "planned"] {

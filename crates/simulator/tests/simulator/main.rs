@@ -15,7 +15,8 @@ use cacheplane_simulator::{Conditions, Outcome, Scenario, Simulation, Source, To
 fn network(links: &[(u32, u32, f64)], origin: u32, tail: &str) -> Network {
     let count = links.iter().map(|link| link.0.max(link.1)).max().unwrap_or(0) + 1;
     let routers: String = (0..count).map(|at| format!("[[routers]]\nname = 'r{at}'\nusers = 1\n")).collect();
-    let links: String = links.iter().map(|(a, b, ms)| format!("[[links]]\nbetween = ['r{a}', 'r{b}']\ndelay_ms = {ms:?}\n")).collect();
+    let links: String =
+        links.iter().map(|(a, b, ms)| format!("[[links]]\nbetween = ['r{a}', 'r{b}']\ndelay_ms = {ms:?}\n")).collect();
     let provider = format!("[[providers]]\nprefix = '/p'\nrouter = 'r{origin}'\ndelay_ms = 20.0\n");
     parse_network(&format!("[defaults]\ncache = 100\n{routers}{links}{provider}{tail}"), Syntax::Toml).unwrap()
 }
@@ -34,7 +35,11 @@ fn mesh(routers: u32, cache: u64, seed: u64) -> Network {
 
 fn scenario(mut network: Network, scheme: &str, workload: Workload) -> Scenario {
     network.planning.scheme = scheme.parse().unwrap();
-    Scenario { network: network.into(), source: Source::Generated(workload.into(), None), conditions: Conditions::default() }
+    Scenario {
+        network: network.into(),
+        source: Source::Generated(workload.into(), None),
+        conditions: Conditions::default(),
+    }
 }
 
 fn start(network: Network, scheme: &str) -> Simulation {
@@ -70,5 +75,7 @@ fn routers(simulation: &Simulation) -> std::ops::Range<RouterId> {
 }
 
 fn holders(simulation: &Simulation, uri: &str) -> Vec<RouterId> {
-    routers(simulation).filter(|&router| simulation.forwarder(router).stored().any(|held| held == name(uri).as_name())).collect()
+    routers(simulation)
+        .filter(|&router| simulation.forwarder(router).stored().any(|held| held == name(uri).as_name()))
+        .collect()
 }

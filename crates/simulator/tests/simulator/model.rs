@@ -21,7 +21,8 @@ fn overlapping_requests_are_aggregated_and_counted_apart_from_hits() {
 #[test]
 fn a_cut_link_is_noticed_and_its_pending_interests_take_the_backup() {
     let mut scenario = scenario(network(&[(0, 1, 1.0), (0, 2, 2.0), (2, 1, 2.0)], 1, ""), "none", Workload::default());
-    scenario.conditions.faults = vec![Fault { at_s: 0.0, until_s: Some(5.0), link: Some(["r0".into(), "r1".into()]), ..Fault::default() }];
+    scenario.conditions.faults =
+        vec![Fault { at_s: 0.0, until_s: Some(5.0), link: Some(["r0".into(), "r1".into()]), ..Fault::default() }];
     let mut simulation = Simulation::new(&scenario, 1).unwrap();
     simulation.advance(SECOND);
     assert_eq!([fetch(&mut simulation, 0, "/p/a"), fetch(&mut simulation, 0, "/p/b")], [1048.0, 48.0]);
@@ -59,13 +60,16 @@ fn workloads_have_the_rate_taste_drift_and_abandonment_that_they_are_given() {
     let steady = arrivals(Workload::default());
     assert!((steady[19_999].time.unwrap() as f64 / 40e6 - 1.0).abs() < 0.03 && favourite(&steady) == name("/p/0"));
     let regional = arrivals(Workload { regional: 1.0, regions: 2, ..Workload::default() });
-    let tastes: HashSet<_> = (0..8).map(|edge| favourite(regional.iter().filter(|arrival| arrival.router == edge))).collect();
+    let tastes: HashSet<_> =
+        (0..8).map(|edge| favourite(regional.iter().filter(|arrival| arrival.router == edge))).collect();
     assert_eq!(tastes.len(), 2);
     let drifting = arrivals(Workload { drift_s: Some(20.0), ..Workload::default() });
     assert_ne!(favourite(&drifting[..3000]), favourite(&drifting[17_000..]));
 
     let segmented = arrivals(Workload { segments: 4, abandonment: 0.5, ..Workload::default() });
     assert!(segmented.is_sorted_by_key(|arrival| arrival.time));
-    let count = |wanted| segmented.iter().filter(|arrival| arrival.name.as_name().split_segment().unwrap().1 == wanted).count() as f64;
+    let count = |wanted| {
+        segmented.iter().filter(|arrival| arrival.name.as_name().split_segment().unwrap().1 == wanted).count() as f64
+    };
     assert!((count(3) / count(0) - 0.125).abs() < 0.02 && count(4) == 0.0);
 }

@@ -18,7 +18,7 @@ fn the_first_qos_router_adopts_a_flow_and_the_next_passes_it_through() {
     }
     assert_eq!((adopters(&simulation), fetch(&mut simulation, 0, "/p/cam-Prompt/1")), (vec![2], 4.0));
     fetch(&mut simulation, 0, "/p/cam/1");
-    assert_eq!(holders(&simulation, "/p/cam/1"), []);
+    assert!(holders(&simulation, "/p/cam/1").is_empty());
 }
 
 #[test]
@@ -52,7 +52,14 @@ fn under_a_flood_prompt_reliable_interests_are_answered_unless_the_pit_only_drop
         let mut network = line(3, &format!("[qos]\npit_policy = '{policy}'"));
         network.defaults.pit = Some(100);
         let qos = cacheplane_simulator::QosMix { prompt_reliable: 0.01, ..Default::default() };
-        let workload = Workload { requests: 40_000, rate: Some(20_000.0), alpha: Some(0.0), catalogue: Some(1 << 40), qos, ..Workload::default() };
+        let workload = Workload {
+            requests: 40_000,
+            rate: Some(20_000.0),
+            alpha: Some(0.0),
+            catalogue: Some(1 << 40),
+            qos,
+            ..Workload::default()
+        };
         let mut scenario = scenario(network, "lce", workload);
         scenario.conditions.retransmissions = 0;
         let outcome = outcome(&scenario);
@@ -69,9 +76,19 @@ fn prompt_traffic_goes_first_on_a_full_link_and_regular_traffic_still_moves() {
     let mut network = line(2, "[qos]");
     (network.links[0].bandwidth_mbps, network.routers[1].users) = (Some(2.0), 0);
     let qos = cacheplane_simulator::QosMix { prompt: 0.2, ..Default::default() };
-    let workload = Workload { requests: 4000, rate: Some(300.0), alpha: Some(0.0), catalogue: Some(1 << 40), qos, ..Workload::default() };
+    let workload = Workload {
+        requests: 4000,
+        rate: Some(300.0),
+        alpha: Some(0.0),
+        catalogue: Some(1 << 40),
+        qos,
+        ..Workload::default()
+    };
     let outcome = outcome(&scenario(network, "none", workload));
     let [prompt, regular] = ["prompt", "regular"].map(|class| outcome.group(Some(class)).unwrap());
-    assert!(prompt.p99_latency_ms < 100.0 && regular.p50_latency_ms > 500.0 && regular.answered_ratio > 0.5, "{outcome:?}");
+    assert!(
+        prompt.p99_latency_ms < 100.0 && regular.p50_latency_ms > 500.0 && regular.answered_ratio > 0.5,
+        "{outcome:?}"
+    );
     assert!(outcome.queue_drops > 0 && outcome.busiest_link_mbps <= 2.0);
 }

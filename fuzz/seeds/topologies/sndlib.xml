@@ -1,0 +1,1 @@
+<network><networkStructure><nodes><node id='a'/><node id='b'/><node id='c'/></nodes><links><link><source>a</source><target>b</target></link></links></networkStructure><demands><demand><source>a</source><target>c</target></demand></demands></network>
