@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use cacheplane_model::message::Hello;
 use cacheplane_model::{AgentMessage, MILLISECOND, Micros, RouterId};
-use cacheplane_planner::{ControlPlane, Memory};
+use cacheplane_planner::{ControlPlane, Memory, Notice};
 use cacheplane_proto::{Wire, framed_size, v1};
 use tokio::sync::{mpsc, oneshot, watch};
 use tonic::Status;
@@ -106,7 +106,11 @@ impl Engine {
     async fn run(mut self, mut inbox: mpsc::Receiver<Option<Task>>) {
         let (mut tasks, mut publish_after, mut changed) = (Vec::new(), 0, false);
         'running: loop {
-            self.deliver();
+            if self.deliver() {
+                // Agents are given a moment to apply a new plan, or every period would show them out of sync.
+                publish_after =
+                    publish_after.max(self.now() + SNAPSHOT_INTERVAL.min(self.plane.network().period() / 4));
+            }
             if changed && publish_after <= self.now() {
                 // Snapshots of a large network take a bounded share of the thread.
                 let began = self.now();
@@ -138,7 +142,8 @@ impl Engine {
         self.snapshots.send_replace(Arc::new(Snapshot::of(&self.plane, self.revision)));
     }
 
-    fn deliver(&mut self) {
+    /// True if a period has ended.
+    fn deliver(&mut self) -> bool {
         for (router, message) in self.plane.take_messages() {
             let Some(Some(session)) = self.sessions.get(router as usize) else { continue };
             let message = message.to_wire();
@@ -147,9 +152,12 @@ impl Engine {
                 self.end(session.id, Status::resource_exhausted("the agent does not keep up with its messages"));
             }
         }
+        let mut period_ended = false;
         for notice in self.plane.take_notices() {
+            period_ended |= matches!(notice, Notice::Period(_));
             self.recorder.take(notice, self.plane.network());
         }
+        period_ended
     }
 
     pub fn set_network(&mut self, revision: &Revision) {

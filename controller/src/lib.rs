@@ -189,7 +189,9 @@ impl Shared {
                 return Ok(());
             }
             let summary = changes::between_networks(&stored.network, &network);
-            if self.store.add_network(stored.number + 1, "--network", &summary, &network).await? && stored.number > 0 {
+            if self.store.add_network(stored.number + 1, "the network file", &summary, &network).await?
+                && stored.number > 0
+            {
                 tracing::warn!(
                     "--network replaced the stored network, which GET /api/v1/network?revision={} still gives",
                     stored.number

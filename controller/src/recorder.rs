@@ -68,9 +68,13 @@ impl Recorder {
                     let (provider, router) =
                         (known.map_or(String::new(), |prefix| prefix.to_string()), &network.routers[router as usize]);
                     batch.traffic.entry((now, provider.clone())).or_insert(empty).1 += outcomes;
-                    let requests =
-                        batch.demand.entry((now - now % DEMAND_STEP_MS, provider, router.name.clone())).or_default();
-                    *requests = requests.saturating_add(outcomes.requests);
+                    if outcomes.requests > 0 {
+                        let requests = batch
+                            .demand
+                            .entry((now - now % DEMAND_STEP_MS, provider, router.name.clone()))
+                            .or_default();
+                        *requests = requests.saturating_add(outcomes.requests);
+                    }
                 }
                 (MAX_ROWS..batch.traffic.len()).for_each(|_| _ = batch.traffic.pop_first());
                 (MAX_ROWS..batch.demand.len()).for_each(|_| _ = batch.demand.pop_first());

@@ -86,7 +86,7 @@ async fn history_is_summed_pruned_and_handed_to_the_next_leader() {
         let presence = Presence { address: "udp://a:1".parse().ok(), prefixes: vec!["/app".parse().unwrap()] };
         batch.presences.insert(AWKWARD.into(), presence.clone());
         for period in 0..250 {
-            let outcomes = Outcomes { requests: 10, hits: 4, misses: 5, aggregated: 1, latency_us: 30_000 };
+            let outcomes = Outcomes { requests: 10, hits: 4, misses: 5, aggregated: 1, fills: 1, latency_us: 30_000 };
             batch.traffic.extend([
                 ((period * 2000, String::new()), (2000, Outcomes::default())),
                 ((period * 2000, "/p".into()), (2000, outcomes)),
@@ -101,7 +101,7 @@ async fn history_is_summed_pruned_and_handed_to_the_next_leader() {
 
         let points = store.series(None, 0, 100_000).await.unwrap();
         assert_eq!((points.len(), points[0].request_rate, points[0].hit_ratio), (5, 5.0, Some(0.4)));
-        assert_eq!((points[0].offload, points[0].mean_latency_ms), (Some(0.5), Some(3.0)));
+        assert_eq!((points[0].offload, points[0].mean_latency_ms), (Some(0.4), Some(3.0)));
         assert_eq!(store.series(Some("/other"), 0, 100_000).await.unwrap()[0].hit_ratio, None);
         assert_eq!(store.demand(["", AWKWARD], 0, 0, 9).await.unwrap()[0].requests, 14);
 

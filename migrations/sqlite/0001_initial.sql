@@ -41,6 +41,7 @@ CREATE TABLE traffic (
     hits BIGINT NOT NULL,
     misses BIGINT NOT NULL,
     aggregated BIGINT NOT NULL,
+    fills BIGINT NOT NULL,
     latency_us BIGINT NOT NULL,
     PRIMARY KEY (at_ms, provider)
 );

@@ -43,7 +43,7 @@ impl Wire for Demand {
     type Message = v1::Demand;
 
     fn to_wire(&self) -> v1::Demand {
-        let Outcomes { requests, hits, misses, aggregated, latency_us } = self.outcomes;
+        let Outcomes { requests, hits, misses, aggregated, fills, latency_us } = self.outcomes;
         let prefix = self.provider.as_ref().map(|prefix| prefix.as_name()).unwrap_or_default();
         let own = || self.names.iter().filter_map(|held| Some((held.name.as_name().strip_prefix(prefix)?, held)));
         v1::Demand {
@@ -52,6 +52,7 @@ impl Wire for Demand {
             hits,
             misses,
             aggregated,
+            fills,
             latency: latency_us,
             distinct: self.distinct,
             suffixes: own().map(|(suffix, _)| suffix.as_bytes().to_vec()).collect(),
@@ -62,7 +63,7 @@ impl Wire for Demand {
     }
 
     fn from_wire(demand: v1::Demand) -> Result<Self, BadMessage> {
-        let v1::Demand { requests, hits, misses, aggregated, latency, distinct, .. } = demand;
+        let v1::Demand { requests, hits, misses, aggregated, fills, latency, distinct, .. } = demand;
         if [&demand.counts, &demand.firsts, &demand.spans].iter().any(|list| list.len() != demand.suffixes.len()) {
             return Err(BadMessage("the lists of a provider's demand differ in length".into()));
         }
@@ -77,7 +78,7 @@ impl Wire for Demand {
                 last: tick(demand.firsts[at].saturating_add(demand.spans[at])),
             })
         });
-        let outcomes = Outcomes { requests, hits, misses, aggregated, latency_us: latency };
+        let outcomes = Outcomes { requests, hits, misses, aggregated, fills, latency_us: latency };
         Ok(Self { names: names.collect::<Result<_, _>>()?, provider, outcomes, distinct })
     }
 }

@@ -15,7 +15,7 @@ fn name(uri: &str) -> NameBuf {
 }
 
 fn report(names: Vec<NameCount>) -> AgentMessage {
-    let outcomes = Outcomes { requests: 9, hits: 1, misses: 2, aggregated: 3, latency_us: 4 };
+    let outcomes = Outcomes { requests: 9, hits: 1, misses: 2, aggregated: 3, fills: 5, latency_us: 4 };
     let partition = |id| PartitionStatus { id, capacity: 3, used: 2, pinned: 1 };
     let mut status = Status {
         drops: vec![("loop".into(), 2)],

@@ -10,7 +10,7 @@ use anyhow::{Context, bail, ensure};
 use cacheplane_controller::{Controller, DEFAULT_HTTP, Options};
 use cacheplane_formats::{Syntax, parse_network};
 use cacheplane_model::Network;
-use cacheplane_simulator::{Arrivals, Conditions, Scenario, Source, Workload, add_example_providers};
+use cacheplane_simulator::{Arrivals, Conditions, QosMix, Scenario, Source, Workload, add_example_providers};
 use serde_json::{Value, json};
 
 use self::routers::{Demand, Routers};
@@ -40,9 +40,9 @@ pub struct Args {
     /// Run no example producers or consumers
     #[arg(long)]
     no_traffic: bool,
-    /// Requests per second of the example consumers, in all
-    #[arg(long, default_value_t = 600.0, conflicts_with = "no_traffic")]
-    rate: f64,
+    /// Requests per second of the example consumers, in all [default: 600, and fewer past 50 routers]
+    #[arg(long, conflicts_with = "no_traffic")]
+    rate: Option<f64>,
     /// Replay this trace once, in real time, in place of the example consumers. Rows without times come at --rate
     #[arg(long, value_name = "CSV", conflicts_with = "no_traffic")]
     trace: Option<PathBuf>,
@@ -74,8 +74,11 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         [confine(&mut network), add_example_providers(&mut network, args.trace.is_some())].into_iter().flatten(),
     );
     network.validate()?;
+    // Paths grow with the network, and this one machine forwards every hop.
+    let rate = args.rate.unwrap_or(600.0 * (50.0 / network.routers.len() as f64).sqrt().min(1.0));
     let shift_s = Some(SHIFT_PERIODS * network.planning.period_s);
-    let workload = Workload { rate: Some(args.rate), regions: 3, regional: 0.3, shift_s, ..Workload::default() };
+    let qos = QosMix { prompt: if network.qos.is_some() { 0.03 } else { 0.0 }, ..QosMix::default() };
+    let workload = Workload { rate: Some(rate), regions: 3, regional: 0.3, shift_s, qos, ..Workload::default() };
     workload.validate()?;
     let demand = match &args.trace {
         _ if args.no_traffic => Demand::None,
@@ -86,7 +89,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 source: Source::Trace(path.clone()),
                 conditions: Conditions::default(),
             };
-            Demand::Trace(Some(Arrivals::new(&scenario, 0)?), args.rate)
+            Demand::Trace(Some(Arrivals::new(&scenario, 0)?), rate)
         }
     };
 
@@ -133,7 +136,7 @@ async fn watch(controller: &mut Controller, routers: &mut Routers, folder: &Path
     } else {
         let socket = plain(&routers.socket(&edge.name).to_string_lossy());
         output::print(format!(
-            "{} routers are running under {}. Ctrl-C stops them.\n\n  Dashboard     {url}\n  Command line  cacheplane status --url {url}\n  \
+            "{} routers are running the scheme \"{}\". Ctrl-C stops them.\n\n  Dashboard     {url}\n  Command line  cacheplane status --url {url}\n  \
              Applications  export NDN_CLIENT_TRANSPORT='unix://{socket}'\n                (each router has a socket in that folder)\n \n",
             network.routers.len(),
             network.planning.scheme,

@@ -76,7 +76,7 @@ fn nfdc_manages_the_agent() {
         ("strategy set /x /localhost/nfd/strategy/multicast", "strategy-set"),
         ("strategy show /x", "multicast/v=5"),
         ("strategy unset /x", "strategy-unset"),
-        ("cs erase /p", "nErased=300"),
+        ("cs erase /p", "count=300"),
         ("cs config capacity 50 serve off", "capacity=50"),
         ("cs info", "serve=off"),
         ("channel list", "udp4://127.0.0.1"),

@@ -223,7 +223,9 @@ fn dedicated_space_follows_demand_within_three_periods() {
 fn with_equal_traffic_the_payer_hits_more() {
     let (site, _producer) = start(&LINE, |network| {
         network["providers"] = json!([provider("/p/pays", "o"), provider("/p/free", "o")]);
-        network["providers"][0]["budget"] = json!(50);
+        network["providers"][0]["budget"] = json!(80);
+        network["routers"][0]["cache"] = json!(10);
+        (1..3).for_each(|at| network["routers"][at]["rentable"] = json!(80));
     });
     let (mut app, mut rng) = (site.app("a"), fastrand::Rng::with_seed(1));
     for _ in 0..1000 {

@@ -25,7 +25,7 @@ async function explanation(given) {
   return stack(
     answer.no_route_at && notice("bad", link("routers", answer.no_route_at), " has no route for this name."),
     card(`${answer.name} from ${answer.edge}`, trip, facts([
-      ["Provider", because("provider", answer.provider ? link("providers", answer.provider) : "None", `, under ${answer.scheme}`)],
+      ["Provider", because("provider", answer.provider ? link("providers", answer.provider) : "None", ` (scheme: ${answer.scheme})`)],
       ["Class", because("class", answer.class)],
       ["Holder", because("holder", answer.holder ? link("routers", answer.holder) : "None known")],
       ["Path", because("path", answer.path.length ? routerLinks(answer.path, " → ") : "None")],
@@ -82,7 +82,7 @@ export async function whatIf(root) {
     output,
     "Simulate",
     comparison,
-    choice("Scheme", "scheme", [["", `As now (${network.planning.scheme})`], ...known.Scheme]),
+    choice("Scheme", "scheme", [["", "As now"], ...known.Scheme]),
     choice("Replacement", "replacement", [["", "As now"], ...known.Replacement]),
     field("Cache of every router", { name: "cache", placeholder: "500, or 100 MB" }),
     choice("Provider", "provider", network.providers.map((provider) => provider.prefix)),

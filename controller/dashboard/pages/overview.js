@@ -41,7 +41,7 @@ export async function overview(root) {
   async function refresh() {
     /** @type {[import("../api.js").Status, import("../api.js").Provider[], HTMLElement[]]} */
     const [status, providers, charts] = await Promise.all([get("/status"), all("/providers"), trafficCharts({ window_s: span.value })]);
-    update(about, `${plural(status.routers, "router")} under ${status.scheme}, planned every ${status.period_s} s`);
+    update(about, `${plural(status.routers, "router")} · scheme: ${status.scheme} · period: ${status.period_s} s`);
     update(live, stack(health(status)), figures(trafficFigures(status)), charts, card("Providers", "last period", providerTable(providers)));
   }
   return refresh;

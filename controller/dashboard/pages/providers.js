@@ -81,7 +81,7 @@ export async function provider(root, prefix) {
       ["Packets in use", (row) => meter(row.used_packets, row.packets), NUMBER],
     ], own.budget ? "No core would bring its consumers nearer than the origin is, so nothing is rented." : "It has no budget, so it uses shared space only.");
     const popular = table(own.popular.slice(0, 10), [["Name", (row) => nameLink(row.name)], ["Requests", (row) => rate(row.request_rate), NUMBER]], "No requests have been reported.");
-    update(about, "Provider at ", link("routers", own.router), `, under ${own.scheme} with ${own.replacement}`);
+    update(about, "Provider at ", link("routers", own.router), ` · scheme: ${own.scheme} · replacement: ${own.replacement}`);
     update(
       above,
       figures([["Budget", amount(own.budget)], ["Spent", amount(own.spent)], ...trafficFigures(own).filter(([title]) => title !== "Origin offload")]),

@@ -117,11 +117,12 @@ impl Store {
         let replace = "ON CONFLICT (router) DO UPDATE SET document = excluded.document";
         insert(&mut transaction, "INSERT INTO presences (router, document)", replace, rows.collect()).await?;
         let rows = batch.traffic.iter().map(|((at, provider), (duration, outcomes))| {
-            let Outcomes { requests, hits, misses, aggregated, latency_us } = *outcomes;
-            let counts = [requests, hits, misses, aggregated, latency_us].map(count);
+            let Outcomes { requests, hits, misses, aggregated, fills, latency_us } = *outcomes;
+            let counts = [requests, hits, misses, aggregated, fills, latency_us].map(count);
             (vec![provider.as_str()], [*at, *duration].into_iter().chain(counts).collect())
         });
-        let head = "INSERT INTO traffic (provider, at_ms, duration_ms, requests, hits, misses, aggregated, latency_us)";
+        let head =
+            "INSERT INTO traffic (provider, at_ms, duration_ms, requests, hits, misses, aggregated, fills, latency_us)";
         insert(&mut transaction, head, "ON CONFLICT DO NOTHING", rows.collect()).await?;
         let rows = batch
             .demand
@@ -176,18 +177,19 @@ impl Store {
         let query = sqlx::query_as(
             "SELECT MAX(at_ms), CAST(SUM(duration_ms * timed) AS BIGINT), CAST(SUM(requests * wanted) AS BIGINT),
                 CAST(SUM(hits * wanted) AS BIGINT), CAST(SUM(misses * wanted) AS BIGINT),
-                CAST(SUM(aggregated * wanted) AS BIGINT), CAST(SUM(latency_us * wanted) AS BIGINT)
+                CAST(SUM(aggregated * wanted) AS BIGINT), CAST(SUM(fills * wanted) AS BIGINT),
+                CAST(SUM(latency_us * wanted) AS BIGINT)
              FROM (SELECT *, at_ms / $1 AS step, CASE WHEN provider = '' THEN 1 ELSE 0 END AS timed,
                        CASE WHEN $2 = '' OR provider = $2 THEN 1 ELSE 0 END AS wanted
                    FROM traffic WHERE at_ms >= $3) AS periods
              GROUP BY step ORDER BY step",
         );
-        let rows: Vec<(i64, i64, i64, i64, i64, i64, i64)> =
+        let rows: Vec<(i64, i64, i64, i64, i64, i64, i64, i64)> =
             query.bind(step_ms).bind(provider.unwrap_or_default()).bind(since_ms).fetch_all(&self.pool).await?;
-        let points = rows.into_iter().map(|(at, duration, requests, hits, misses, aggregated, latency)| {
-            let [requests, hits, misses, aggregated, latency_us] =
-                [requests, hits, misses, aggregated, latency].map(|sum| sum as u64);
-            let outcomes = Outcomes { requests, hits, misses, aggregated, latency_us };
+        let points = rows.into_iter().map(|(at, duration, requests, hits, misses, aggregated, fills, latency)| {
+            let [requests, hits, misses, aggregated, fills, latency_us] =
+                [requests, hits, misses, aggregated, fills, latency].map(|sum| sum as u64);
+            let outcomes = Outcomes { requests, hits, misses, aggregated, fills, latency_us };
             Point {
                 at: timestamp(at),
                 request_rate: requests as f64 * 1e3 / duration.max(1) as f64,

@@ -50,6 +50,12 @@ fn reader<R: Read>(source: R, delimiter: u8) -> csv::Reader<R> {
     ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(source)
 }
 
+/// Whether a field is sure to be left as it is by [`clean`], as nearly all are.
+#[inline]
+fn is_tidy(field: &[u8]) -> bool {
+    [field.first(), field.last()].iter().all(|end| matches!(end, Some(b'#'..=b'~')))
+}
+
 fn clean(field: &[u8]) -> Cow<'_, str> {
     fn trim(text: &str) -> &str {
         let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a'));
@@ -57,6 +63,7 @@ fn clean(field: &[u8]) -> Cow<'_, str> {
         text.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(text)
     }
     match text::lenient(field) {
+        text if is_tidy(field) => text,
         Cow::Borrowed(text) => trim(text).into(),
         Cow::Owned(text) => trim(&text).to_owned().into(),
     }
@@ -120,10 +127,11 @@ impl<const N: usize> Table<N> {
             }
             let comment = self.record.as_slice().starts_with(b"#") && self.record.len() < self.header.len();
             // Joined files repeat their header.
-            if comment || self.record == self.header || self.record.iter().all(|field| clean(field).is_empty()) {
+            let blank = |field| !is_tidy(field) && clean(field).is_empty();
+            if comment || self.record.as_slice() == self.header.as_slice() || self.record.iter().all(blank) {
                 continue;
             }
-            if self.record.iter().skip(self.header.len()).any(|field| !clean(field).is_empty()) {
+            if self.record.iter().skip(self.header.len()).any(|field| !blank(field)) {
                 let (found, wanted) = (self.record.len(), self.header.len());
                 return Err(self.error(format!(
                     "the row has {found} fields, and the header {wanted}. Quote a field that holds the delimiter"

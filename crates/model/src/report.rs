@@ -54,6 +54,8 @@ pub struct Outcomes {
     pub misses: u64,
     /// Answered by joining an Interest that was already pending.
     pub aggregated: u64,
+    /// Replicas that were fetched from the origin. These are no requests.
+    pub fills: u64,
     /// The sum of the round trips of all answered requests.
     pub latency_us: u64,
 }
@@ -67,9 +69,9 @@ impl Outcomes {
         ratio(self.hits, self.answered())
     }
 
-    /// The share of answers that the origin did not have to give.
+    /// The share of answers that the origin did not have to give, less what it gave to fill replicas.
     pub fn offload(&self) -> Option<f64> {
-        ratio(self.answered() - self.misses, self.answered())
+        ratio((self.answered() - self.misses).saturating_sub(self.fills), self.answered())
     }
 
     pub fn mean_latency_ms(&self) -> Option<f64> {
@@ -83,6 +85,7 @@ impl AddAssign for Outcomes {
         self.hits = self.hits.saturating_add(other.hits);
         self.misses = self.misses.saturating_add(other.misses);
         self.aggregated = self.aggregated.saturating_add(other.aggregated);
+        self.fills = self.fills.saturating_add(other.fills);
         self.latency_us = self.latency_us.saturating_add(other.latency_us);
     }
 }

@@ -49,6 +49,10 @@ impl NameBuf {
 
 fn push_component(name: &mut NameBuf, text: &str) -> Result<(), &'static str> {
     let (mut kind, mut value) = (GENERIC, text);
+    if !text.bytes().any(|byte| matches!(byte, b'=' | b'%' | b'.')) {
+        name.push(kind, text.as_bytes());
+        return Ok(());
+    }
     if let Some((label, rest)) = text.split_once('=') {
         if let Some(&(_, kind)) = NUMBERS.iter().find(|known| known.0 == label) {
             name.push_number(kind, rest.parse().map_err(|_| "it needs a whole number")?);

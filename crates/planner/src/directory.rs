@@ -1,5 +1,7 @@
 //! Who holds which name, and the holder that each edge should steer to.
 
+use std::collections::VecDeque;
+
 use cacheplane_model::{Micros, NameKey, Network, RouterId, Scheme, Steering};
 use cacheplane_ndn::NameBuf;
 
@@ -18,7 +20,7 @@ pub(crate) struct Listing {
 #[derive(Default)]
 pub(crate) struct Directory {
     listings: Map<NameKey, Listing>,
-    changed: Vec<NameKey>,
+    changed: VecDeque<NameKey>,
     /// Listings per router.
     held: Map<RouterId, u64>,
 }
@@ -38,15 +40,48 @@ impl<'a> Geography<'a> {
     /// The nearest holder but the edge itself, if it is no farther than the origin.
     #[inline]
     pub fn choice(self, edge: RouterId, origin: &Origin, holders: &[RouterId]) -> Option<RouterId> {
-        let (limit, steering) = (origin.delay(edge).unwrap_or(Micros::MAX), self.scheme(origin).steering);
-        let beside_path = |holder: RouterId| {
-            origin.tree.path(edge).any(|on| on == holder || self.routing.graph.links(holder).any(|link| link.0 == on))
-        };
-        let others = holders.iter().copied().filter(|&holder| holder != edge && steering.uses_directory());
-        let near = others
-            .filter_map(|holder| Some((self.routing.delay(edge, holder).filter(|&delay| delay <= limit)?, holder)));
-        let allowed = near.filter(|&(_, holder)| steering != Steering::NearbyHolder || beside_path(holder));
-        allowed.min_by_key(|&(delay, holder)| (delay, self.routing.name_rank(holder))).map(|nearest| nearest.1)
+        let mut nearest = [Nearest::within(origin, edge)];
+        self.weigh(&[edge], origin, holders.iter(), &mut nearest);
+        nearest[0].holder
+    }
+
+    /// Brings each edge's nearest up to date with further holders. It goes by holder, whose delays lie together.
+    #[inline]
+    fn weigh<'h>(
+        self,
+        edges: &[RouterId],
+        origin: &Origin,
+        holders: impl Iterator<Item = &'h RouterId>,
+        nearest: &mut [Nearest],
+    ) {
+        let steering = self.scheme(origin).steering;
+        for &holder in holders.filter(|_| steering.uses_directory()) {
+            let (Some(tree), rank) = (self.routing.tree_to(holder), self.routing.name_rank(holder)) else { continue };
+            let beside = |on| on == holder || self.routing.graph.links(holder).any(|link| link.0 == on);
+            for (&edge, nearest) in edges.iter().zip(&mut *nearest) {
+                if let Some(delay) = tree.delay(edge).filter(|&delay| (delay, rank) < (nearest.delay, nearest.rank))
+                    && holder != edge
+                    && (steering != Steering::NearbyHolder || origin.tree.path(edge).any(beside))
+                {
+                    *nearest = Nearest { delay, rank, holder: Some(holder) };
+                }
+            }
+        }
+    }
+}
+
+/// The best holder so far for one edge.
+#[derive(Clone, Copy)]
+struct Nearest {
+    delay: Micros,
+    rank: u32,
+    holder: Option<RouterId>,
+}
+
+impl Nearest {
+    #[inline]
+    fn within(origin: &Origin, edge: RouterId) -> Self {
+        Self { delay: origin.delay(edge).unwrap_or(Micros::MAX), rank: u32::MAX, holder: None }
     }
 }
 
@@ -85,7 +120,7 @@ impl Directory {
     pub fn touch(&mut self, key: NameKey) {
         if let Some(listing) = self.listings.get_mut(&key).filter(|listing| !listing.changed) {
             listing.changed = true;
-            self.changed.push(key);
+            self.changed.push_back(key);
         }
     }
 
@@ -102,6 +137,10 @@ impl Directory {
         }
     }
 
+    pub fn len(&self) -> usize {
+        self.listings.len()
+    }
+
     pub fn has_changes(&self) -> bool {
         !self.changed.is_empty()
     }
@@ -114,16 +153,18 @@ impl Directory {
         self.listings.values().filter(|listing| !listing.holders.is_empty())
     }
 
-    /// Tells `hint` of each edge whose choice has changed. A name that no edge knows of yet is published only if
-    /// `worth_telling` says so.
+    /// Tells `hint` of each edge whose choice has changed, for up to `most` names. A name that no edge knows of yet is
+    /// published only if `worth_telling` says so.
     pub fn publish(
         &mut self,
         geography: Geography<'_>,
         edges: &[RouterId],
+        mut most: usize,
         mut worth_telling: impl FnMut(NameKey, &Origin) -> bool,
         mut hint: impl FnMut(usize, NameKey, Option<RouterId>),
     ) {
-        for key in self.changed.drain(..) {
+        let (mut before, mut after) = (Vec::new(), Vec::new());
+        while let Some(key) = self.changed.pop_front_if(|_| most > 0) {
             let Some(listing) = self.listings.get_mut(&key) else { continue };
             listing.changed = false;
             let origin = geography.routing.origin(listing.name.as_name());
@@ -131,12 +172,16 @@ impl Directory {
                 !listing.published.is_empty() || (!listing.holders.is_empty() && worth_telling(key, origin))
             };
             if let Some(origin) = origin.filter(wanted) {
-                for (at, &edge) in edges.iter().enumerate() {
-                    let choice = geography.choice(edge, origin, &listing.holders);
-                    if choice != geography.choice(edge, origin, &listing.published) {
-                        hint(at, key, choice);
-                    }
-                }
+                let (old, new) = (&listing.published, &listing.holders);
+                before.clear();
+                before.extend(edges.iter().map(|&edge| Nearest::within(origin, edge)));
+                geography.weigh(edges, origin, old.iter().filter(|holder| new.contains(holder)), &mut before);
+                after.clone_from(&before);
+                geography.weigh(edges, origin, old.iter().filter(|holder| !new.contains(holder)), &mut before);
+                geography.weigh(edges, origin, new.iter().filter(|holder| !old.contains(holder)), &mut after);
+                let moved = before.iter().zip(&after).enumerate().filter(|(_, (was, is))| was.holder != is.holder);
+                moved.for_each(|(at, (_, is))| hint(at, key, is.holder));
+                most -= 1;
                 listing.published.clone_from(&listing.holders);
             }
             if listing.holders.is_empty() {

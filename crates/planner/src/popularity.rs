@@ -39,13 +39,14 @@ impl Popularity {
         self.mass(packets.min(self.catalogue)).0 / self.mass(self.catalogue).0
     }
 
-    /// The expected number of different names among this many requests.
-    fn distinct(&self, requests: f64) -> f64 {
+    /// The expected number of different names among each of these numbers of requests, summed.
+    fn distinct(&self, requests: impl Iterator<Item = f64> + Clone) -> f64 {
         let (total, mut low, mut below, mut sum) = (self.mass(self.catalogue).0, 0.0, 0.0, 0.0);
         while low < self.catalogue {
             let high = (low * 1.3 + 1.0f64).floor().min(self.catalogue);
             let mass = self.mass(high).0;
-            sum -= (high - low) * (-requests * (mass - below) / total / (high - low)).exp_m1();
+            let chance = (mass - below) / total / (high - low);
+            sum -= (high - low) * requests.clone().map(|requests| (-requests * chance).exp_m1()).sum::<f64>();
             (low, below) = (high, mass);
         }
         sum
@@ -140,7 +141,7 @@ impl PopularityEstimate {
         let least = (known as f64).ln();
         let misfit = |log_size: f64| {
             let law = Popularity { alpha, catalogue: log_size.exp() };
-            let expected: f64 = self.samples.iter().map(|sample| law.distinct(sample.0)).sum();
+            let expected = law.distinct(self.samples.iter().map(|sample| sample.0));
             // Under a steep law every large size fits, so the last term prefers the smallest.
             (law.share(head.len() as f64) / share).ln().powi(2)
                 + (expected / seen).ln().powi(2)

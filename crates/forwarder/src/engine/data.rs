@@ -70,7 +70,11 @@ impl Forwarder {
         let mut records = std::mem::take(&mut self.pit[id].inbound);
         self.counters.satisfied += u64::from(!records.is_empty() && arrival.subject.scope != Scope::LocalHost);
         for record in records.iter().filter(|record| record.expires >= now) {
-            if record.own && record.face != FaceId::STORE {
+            if record.face == FaceId::STORE {
+                let Provenance { holder, joined, .. } = arrival.provenance;
+                self.providers[arrival.subject.provider].outcomes.fills +=
+                    u64::from(holder.get().is_none() && !joined && !record.joined);
+            } else if record.own {
                 self.count_answer(now, id, record, arrival, out);
             }
             self.answer(now, record, arrival, out);

@@ -52,7 +52,9 @@ impl Store {
             granted
         };
         self.tenants = Default::default();
-        for provider in providers {
+        self.any_dedicated = providers.iter().any(|provider| provider.dedicated > 0);
+        let alike = !self.any_dedicated && providers.iter().all(|own| own.replacement == settings.replacement);
+        for provider in providers.iter().filter(|_| !alike) {
             let id = PartitionId::Dedicated(provider.prefix.clone());
             let partition = (provider.dedicated > 0).then(|| self.partition_for(id));
             if let Some(partition) = partition {
@@ -63,7 +65,6 @@ impl Store {
         self.partitions[usize::from(QOS)].capacity = carve(settings.qos_cache);
         self.partitions[usize::from(SHARED)].capacity = carve(u32::MAX);
         self.partitions.iter_mut().for_each(|partition| partition.sized = settings.sized);
-        self.any_dedicated = providers.iter().any(|provider| provider.dedicated > 0);
         self.replacement = settings.replacement;
         self.overfull = self.partitions.iter().any(Partition::is_overfull);
         let history = SetTable::new((64 * settings.cache as usize).clamp(1 << 12, 1 << 19));
@@ -123,8 +124,11 @@ impl Store {
         if let Some(slot) = self.copy_of(hash, data) {
             let entry = &mut self.entries[slot as usize];
             entry.fresh_until = fresh_until;
-            entry.note_use(now);
-            self.partitions[usize::from(entry.partition)].touch(&mut self.entries, slot);
+            // Data that only passes through is no use of the shared copy.
+            if offer.space != Space::Dedicated || entry.partition != SHARED {
+                entry.note_use(now);
+                self.partitions[usize::from(entry.partition)].touch(&mut self.entries, slot);
+            }
             if offer.pinned || offer.space == Space::Qos {
                 self.relocate(now, slot, offer.space, offer.pinned, offer.class);
             }

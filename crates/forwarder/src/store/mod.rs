@@ -41,7 +41,8 @@ pub(crate) struct Store {
     free: Vec<u32>,
     ordered: Ordered,
     partitions: Vec<Partition>,
-    /// Every provider, so that one who does not pay is not mistaken for a payer with a shorter prefix.
+    /// Every provider, so that one who does not pay is not mistaken for a payer with a shorter prefix. Empty
+    /// while all are treated alike.
     tenants: PrefixTable<Tenant>,
     any_dedicated: bool,
     replacement: Replacement,

@@ -64,7 +64,7 @@ impl ControlPlane {
             Some(flow) if flow.by_rule => format!("The operator's rule on {} says so.", flow.id),
             Some(flow) => format!("The name asks for it, in the last component of the flow {}.", flow.id),
             None if network.qos.is_none() => "QoS is off.".into(),
-            None => "No rule gives it a class, and it does not, or may not, ask for one.".into(),
+            None => "Neither a rule nor the name itself gives it a class that is honoured.".into(),
         };
         match origin.filter(|origin| origin.delay(edge).is_some()) {
             Some(origin) => self.explain_route(&mut answer, edge, origin, flow.map(|flow| NameKey::of(flow.id))),

@@ -1,113 +1,33 @@
-//! Tells edges where names and flows are, within an allowance of control traffic.
-
-use std::collections::VecDeque;
+//! Tells edges where names and flows are.
+//!
+//! Every change of holder may concern every edge, so the work is paced: on a large network changes are gathered for
+//! longer, and what one batch cannot take waits for the next. A late hint costs a detour at worst.
 
 use cacheplane_model::message::Hints;
-use cacheplane_model::{ControllerMessage, Micros, NameKey, RouterId};
+use cacheplane_model::{ControllerMessage, MILLISECOND, Micros, RouterId};
 
-use super::ControlPlane;
-use crate::Map;
+use super::allowance::ENTRY_BYTES;
+use super::{ControlPlane, FLUSH_DELAY};
 use crate::directory::Geography;
 use crate::routing::Origin;
 
-const REMEMBERED: usize = 1 << 14;
-/// What may be spent before any data traffic has been measured.
-const OPENING_BALANCE: f64 = 64_000.0;
-/// About what one entry costs, with its later withdrawal and their shares of a message.
-const ENTRY_BYTES: f64 = 26.0;
+/// Pairs of a name and an edge in one batch: of changes, and again of whole tables.
+const BATCH: usize = 250_000;
+/// Each edge past this many adds a millisecond between batches.
+const UNPACED_EDGES: usize = 64;
 
-/// A token bucket of control bytes, filled in proportion to data traffic.
-///
-/// Telling every edge of a reactive copy costs about as much as fetching it, and most such copies are never used. So
-/// under `planned` the edges hear of a new copy only while there are bytes to spare, of a name that has missed twice
-/// while any are left, and of a replica or a copy that has been hit always.
-pub(super) struct Allowance {
-    balance: f64,
-    ceiling: f64,
-    per_micro: f64,
-    filled_at: Micros,
-    data_bytes: u64,
-    /// Recently placed names, and whether each has proved to be wanted or only missed again.
-    recent: Map<NameKey, Evidence>,
-    order: VecDeque<NameKey>,
-    /// This period's new copies: all, and those that the edges were told of.
-    new_copies: (f32, f32),
+#[derive(Default)]
+pub(super) struct Pace {
+    /// When the next batch may go, and whether anything waits for it.
+    next: Micros,
+    waiting: bool,
+    /// The router to look at first for a whole table, so that each gets its turn.
+    turn: usize,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Evidence {
-    New,
-    Repeated,
-    Proven,
-}
-
-impl Allowance {
-    pub fn new(now: Micros) -> Self {
-        let (recent, order) = Default::default();
-        Self {
-            balance: OPENING_BALANCE,
-            ceiling: OPENING_BALANCE,
-            per_micro: 0.0,
-            filled_at: now,
-            data_bytes: 0,
-            recent,
-            order,
-            new_copies: (0.0, 0.0),
-        }
-    }
-
-    pub fn spend(&mut self, bytes: usize) {
-        self.balance = (self.balance - bytes as f64).max(-4.0 * self.ceiling);
-    }
-
-    pub fn count_data(&mut self, bytes: u64) {
-        self.data_bytes = self.data_bytes.saturating_add(bytes);
-    }
-
-    fn fill(&mut self, now: Micros) {
-        self.balance = (self.balance + self.per_micro * (now - std::mem::replace(&mut self.filled_at, now)) as f64)
-            .min(self.ceiling);
-    }
-
-    /// Returns the share of new copies that the edges were told of.
-    pub fn end_period(&mut self, now: Micros, duration: Micros, share: f64) -> f32 {
-        self.fill(now);
-        let earned = share * std::mem::take(&mut self.data_bytes) as f64;
-        (self.per_micro, self.ceiling) = (earned / duration.max(1) as f64, (2.0 * earned).max(OPENING_BALANCE));
-        let (all, told) = std::mem::take(&mut self.new_copies);
-        told / all.max(1.0)
-    }
-
-    pub fn note_placed(&mut self, key: NameKey, proven: bool) {
-        let known = self.recent.contains_key(&key);
-        self.recent.insert(
-            key,
-            if proven {
-                Evidence::Proven
-            } else if known {
-                Evidence::Repeated
-            } else {
-                Evidence::New
-            },
-        );
-        self.order.extend((!known).then_some(key));
-        if self.order.len() > REMEMBERED {
-            self.order.pop_front().and_then(|old| self.recent.remove(&old));
-        }
-    }
-
-    /// `reserved` is what this batch has already promised.
-    fn allows(&mut self, key: NameKey, reserved: f64) -> bool {
-        // Only in a flood of events is a name forgotten before it is published, and such floods are of replicas.
-        match self.recent.get(&key).copied().unwrap_or(Evidence::Proven) {
-            Evidence::Proven => true,
-            Evidence::Repeated => self.balance - reserved > 0.0,
-            Evidence::New => {
-                let allowed = self.balance - reserved > 0.75 * self.ceiling;
-                self.new_copies = (self.new_copies.0 + 1.0, self.new_copies.1 + f32::from(allowed));
-                allowed
-            }
-        }
+impl Pace {
+    pub fn due(&self) -> Option<Micros> {
+        self.waiting.then_some(self.next)
     }
 }
 
@@ -120,25 +40,7 @@ impl ControlPlane {
         }
     }
 
-    pub(super) fn publish_hints(&mut self, now: Micros, newcomers: &[RouterId]) {
-        let listens =
-            |router: &RouterId| self.routers[*router as usize].connected && !self.routers[*router as usize].needs_hints;
-        if self.directory.has_changes() {
-            self.allowance.fill(now);
-            let edges: Vec<RouterId> = self.edges.iter().copied().filter(listens).collect();
-            let (mut holders, mut reserved) = (vec![Vec::new(); edges.len()], 0.0);
-            let geography = Geography { network: &self.network, routing: &self.routing };
-            let worth_telling = |key, origin: &Origin| {
-                let allowed = !geography.scheme(origin).is_planned() || self.allowance.allows(key, reserved);
-                reserved += f64::from(allowed) * ENTRY_BYTES * edges.len() as f64;
-                allowed
-            };
-            self.directory.publish(geography, &edges, worth_telling, |at, key, holder| holders[at].push((key, holder)));
-            edges
-                .into_iter()
-                .zip(holders)
-                .for_each(|(edge, holders)| self.send_hints(edge, Hints { holders, ..Hints::default() }));
-        }
+    pub(super) fn publish_hints(&mut self, now: Micros) {
         let news = std::mem::take(&mut self.adoptions.news);
         if !news.is_empty() {
             let concerned =
@@ -147,12 +49,49 @@ impl ControlPlane {
                 self.send_hints(router, Hints { adopters: news.clone(), ..Hints::default() });
             }
         }
-        for &router in newcomers {
-            let state = &mut self.routers[router as usize];
-            if state.connected && std::mem::take(&mut state.needs_hints) {
-                let holders = if state.is_edge { self.directory.table(self.geography(), router) } else { Vec::new() };
+        if self.pace.next <= now && self.owes_hints() {
+            self.send_changes(now);
+            self.send_tables();
+            self.pace.next = now + FLUSH_DELAY + self.edges.len().saturating_sub(UNPACED_EDGES) as u64 * MILLISECOND;
+        }
+        self.pace.waiting = self.owes_hints();
+    }
+
+    fn owes_hints(&self) -> bool {
+        self.directory.has_changes() || self.routers.iter().any(|state| state.connected && state.needs_hints)
+    }
+
+    fn send_changes(&mut self, now: Micros) {
+        self.allowance.fill(now);
+        let edges: Vec<RouterId> =
+            self.edges.iter().copied().filter(|&edge| self.routers[edge as usize].connected).collect();
+        let (mut holders, mut reserved) = (vec![Vec::new(); edges.len()], 0.0);
+        let geography = Geography { network: &self.network, routing: &self.routing };
+        let worth_telling = |key, origin: &Origin| {
+            let allowed = !geography.scheme(origin).is_planned() || self.allowance.allows(key, reserved);
+            reserved += f64::from(allowed) * ENTRY_BYTES * edges.len() as f64;
+            allowed
+        };
+        let names = BATCH.div_ceil(edges.len().max(1));
+        self.directory
+            .publish(geography, &edges, names, worth_telling, |at, key, holder| holders[at].push((key, holder)));
+        for (edge, holders) in edges.into_iter().zip(holders) {
+            self.send_hints(edge, Hints { holders, ..Hints::default() });
+        }
+    }
+
+    fn send_tables(&mut self) {
+        let (count, mut spent) = (self.routers.len(), 0);
+        for at in (0..count).cycle().skip(self.pace.turn).take(count) {
+            let state = &mut self.routers[at];
+            if spent < BATCH && state.connected && std::mem::take(&mut state.needs_hints) {
+                let holders = match state.is_edge {
+                    true => self.directory.table(self.geography(), at as RouterId),
+                    false => Vec::new(),
+                };
+                (spent, self.pace.turn) = (spent + self.directory.len(), at + 1);
                 let adopters = self.adoptions.iter().map(|(flow, adoption)| (flow, Some(adoption.router))).collect();
-                self.send_hints(router, Hints { reset: true, holders, adopters });
+                self.send_hints(at as RouterId, Hints { reset: true, holders, adopters });
             }
         }
     }

@@ -1,5 +1,6 @@
 //! The controller's logic: messages from routers and the time go in, and messages for routers come out.
 
+mod allowance;
 mod explain;
 mod hints;
 mod period;
@@ -16,8 +17,9 @@ use cacheplane_model::{Address, AgentMessage, ControllerMessage, Micros, NameKey
 use cacheplane_ndn::NameBuf;
 use serde::{Deserialize, Serialize};
 
+use self::allowance::Allowance;
 pub use self::explain::Explanation;
-use self::hints::Allowance;
+use self::hints::Pace;
 use self::period::Round;
 use self::policies::Stale;
 pub use self::session::RouterState;
@@ -81,6 +83,7 @@ pub struct ControlPlane {
     directory: Directory,
     adoptions: Adoptions,
     allowance: Allowance,
+    pace: Pace,
 
     round: Round,
     /// By router, the Interests that its neighbours had received from it when the last period ended.
@@ -116,6 +119,7 @@ impl ControlPlane {
             directory: Directory::default(),
             adoptions: Adoptions::default(),
             allowance: Allowance::new(now),
+            pace: Pace::default(),
             round: Round::first(now, network.period()),
             seen_before: Vec::new(),
             stale: Stale::everything("the controller started"),
@@ -239,7 +243,7 @@ impl ControlPlane {
             return;
         }
         self.allowance.count_data(state.on_report(now, &mut report));
-        if !report.demand.is_empty() && !state.is_edge {
+        if !state.is_edge && report.demand.iter().any(|demand| demand.outcomes.requests > 0) {
             state.has_consumers = true;
             self.stale.edges = true;
         }
@@ -301,7 +305,10 @@ impl ControlPlane {
     }
 
     pub fn next_timeout(&self) -> Micros {
-        [self.flush_due, self.adoptions.next_expiry()].into_iter().flatten().fold(self.round.due(), Micros::min)
+        [self.flush_due, self.pace.due(), self.adoptions.next_expiry()]
+            .into_iter()
+            .flatten()
+            .fold(self.round.due(), Micros::min)
     }
 
     pub fn handle_timeout(&mut self, now: Micros) {

@@ -87,7 +87,7 @@ impl ControlPlane {
         if !routers.is_empty() {
             self.offer_policies(now, &routers);
         }
-        self.publish_hints(now, &routers);
+        self.publish_hints(now);
     }
 
     /// A link is down when either end says so.
