@@ -164,12 +164,12 @@ async fn watch(controller: &mut Controller, routers: &mut Routers, folder: &Path
 
 fn summary(status: &Value, began: Instant) -> String {
     format!(
-        "{:5} s  {:6.0} requests/s   hit ratio {:>6}   latency {:>8}   {}/{} agents in sync",
+        "{:5} s  {:6.0} requests/s   hit ratio {:>6}   latency {:>8}   {}/{} agents up",
         began.elapsed().as_secs(),
         status["request_rate"].as_f64().unwrap_or(0.0),
         percent(status["hit_ratio"].as_f64()),
         status["mean_latency_ms"].as_f64().map_or("-".into(), |ms| format!("{ms:.1} ms")),
-        status["in_sync"],
+        status["connected"],
         status["agents"],
     )
 }

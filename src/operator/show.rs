@@ -138,7 +138,7 @@ pub fn explanation(answer: &Value) -> String {
     lines([
         (
             "Provider",
-            with_reason(format!("{}, under {}", text(&answer["provider"]), text(&answer["scheme"])), "provider"),
+            with_reason(format!("{} (scheme: {})", text(&answer["provider"]), text(&answer["scheme"])), "provider"),
         ),
         ("Class", with_reason(text(&answer["class"]), "class")),
         ("Holder", with_reason(holder, "holder")),

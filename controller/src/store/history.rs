@@ -184,7 +184,8 @@ impl Store {
                    FROM traffic WHERE at_ms >= $3) AS periods
              GROUP BY step ORDER BY step",
         );
-        let rows: Vec<(i64, i64, i64, i64, i64, i64, i64, i64)> =
+        type Sums = (i64, i64, i64, i64, i64, i64, i64, i64);
+        let rows: Vec<Sums> =
             query.bind(step_ms).bind(provider.unwrap_or_default()).bind(since_ms).fetch_all(&self.pool).await?;
         let points = rows.into_iter().map(|(at, duration, requests, hits, misses, aggregated, fills, latency)| {
             let [requests, hits, misses, aggregated, fills, latency_us] =

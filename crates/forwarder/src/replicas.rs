@@ -56,7 +56,8 @@ impl Replicas {
         match pin {
             Some(pin) => {
                 self.by_hash.insert(hash, Replica { name, pin, attempts: 0 });
-                self.to_fill.push_back(hash);
+                // A source that is itself being moved may soon give up its copy.
+                if pin.source.is_some() { self.to_fill.push_front(hash) } else { self.to_fill.push_back(hash) }
             }
             None => drop(self.by_hash.remove(&hash)),
         }

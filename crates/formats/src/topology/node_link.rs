@@ -37,7 +37,8 @@ pub(super) fn read(text: &str, topology: &mut Topology) -> Filled {
     for (index, fields) in graph.nodes.iter().enumerate() {
         // D3's links count the nodes where these have no id.
         let mut node = Node::new(&fields.get("id").map_or(index.to_string(), text_of));
-        node.position = [0, 1].map(|axis| fields.get("pos").and_then(|position| position.get(axis)?.as_f64()));
+        let coordinate = |axis| text_of(fields.get("pos")?.get(axis)?).parse().ok().filter(|at: &f64| at.is_finite());
+        node.position = [0, 1].map(coordinate);
         fields.iter().for_each(|(key, value)| node.set(key, &text_of(value)));
         topology.add_node(None, node)?;
     }

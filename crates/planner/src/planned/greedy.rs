@@ -102,13 +102,15 @@ impl<'a> Greedy<'a> {
         saving(self.rates(id), &self.origins[self.candidates[id as usize].origin], &[0.0; MAX_ZONES])
     }
 
+    /// A copy that is already there also spares its fetch, which costs about what one request would save.
+    #[inline]
+    fn held_score(&self, candidate: &Candidate, saving: f32) -> f32 {
+        saving * (1.0 + LOYALTY.0 + 1.0 / (candidate.rate * PAYBACK_PERIODS)) + self.price * LOYALTY.1
+    }
+
     #[inline]
     fn with_loyalty(&self, candidate: &Candidate, site: u32, saving: f32) -> f32 {
-        if saving > 0.0 && candidate.held.contains(&site) {
-            saving * (1.0 + LOYALTY.0) + self.price * LOYALTY.1
-        } else {
-            saving
-        }
+        if saving > 0.0 && candidate.held.contains(&site) { self.held_score(candidate, saving) } else { saving }
     }
 
     /// The best site for one more replica: its score, its saving and the site.
@@ -154,7 +156,7 @@ impl<'a> Greedy<'a> {
 
     /// Fills `room`, which is by site, from the chosen candidates.
     pub fn fill(&mut self, room: Vec<u32>, dedicated: bool, chosen: impl Iterator<Item = u32>) {
-        let bound = |id: u32| ((self.burden(id) * (1.0 + LOYALTY.0) + self.price * LOYALTY.1).to_bits(), id);
+        let bound = |id: u32| (self.held_score(&self.candidates[id as usize], self.burden(id)).to_bits(), id);
         let mut round =
             Round { room, open: Vec::new(), skipped: Vec::new(), queue: chosen.map(bound).collect(), dedicated };
         let mut price = self.grow(&mut round);

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use cacheplane_formats::{FileError, Request, Trace};
 use cacheplane_model::{NameKey, PrefixTable, RouterId, fixed_hash};
+use unicode_normalization::UnicodeNormalization;
 
 use super::{Arrival, Generator};
 use crate::topology::Distances;
@@ -42,7 +43,7 @@ impl Arrivals {
                     trace: Trace::open(path)?,
                     row: Request::default(),
                     rows: 0,
-                    routers: ids.into_iter().map(|(name, id)| (name.into(), id)).collect(),
+                    routers: ids.into_iter().map(|(name, id)| (name.nfc().collect(), id)).collect(),
                     edges: Distances::new(network).edges(network, &homes, false),
                     providers: network.providers.iter().map(|provider| (provider.prefix.clone(), ())).collect(),
                 }))
@@ -73,6 +74,10 @@ impl Replay {
         if self.providers.longest(row.name.as_name()).is_none() {
             let cause = format!("no provider of the network has a prefix of {}", row.name);
             return Err(FileError::at(row.line, cause).in_file(&self.path));
+        }
+        // Some systems write an accent apart from its letter, and the client would silently miss its router.
+        if !row.client.is_ascii() {
+            row.client = row.client.nfc().collect();
         }
         // Requests with no client are spread one by one.
         let client = if row.client.is_empty() { &count } else { row.client.as_bytes() };
