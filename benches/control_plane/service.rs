@@ -83,7 +83,9 @@ impl Service {
         network.planning.period_s = 1.0;
         let budget = network.routers.len() as f64 * 2.0 / network.providers.len() as f64;
         network.providers.iter_mut().for_each(|provider| provider.budget = budget);
-        let (folder, agents) = (tempfile::tempdir().unwrap(), tokio::runtime::Runtime::new().unwrap());
+        // Real agents would be on other machines, so these take one thread.
+        let agents = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
+        let folder = tempfile::tempdir().unwrap();
         let [http, grpc] = [(); 2]
             .map(|()| std::net::TcpListener::bind("127.0.0.1:0").unwrap())
             .map(|free| free.local_addr().unwrap().to_string());

@@ -9,6 +9,7 @@ use cacheplane_model::AgentMessage;
 use cacheplane_proto::v1::control_server::{Control, ControlServer, SERVICE_NAME};
 use cacheplane_proto::{DESCRIPTORS, MAX_AGENT_MESSAGE, Wire, framed_size, v1};
 use tokio::net::TcpListener;
+use tokio::runtime::{Builder, Runtime};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::TcpIncoming;
@@ -58,16 +59,40 @@ pub(crate) fn serve(listener: TcpListener, shared: Arc<Shared>) -> anyhow::Resul
             serving = Some(now);
         }
     };
-    let serving = routes.serve_with_incoming_shutdown(
-        TcpIncoming::from(listener).with_nodelay(Some(true)),
-        shared.stopping.clone().cancelled_owned(),
-    );
+    let (listener, threads) = (listener.into_std()?, Threads::start()?);
+    let serving = async move {
+        let incoming = TcpIncoming::from(TcpListener::from_std(listener)?).with_nodelay(Some(true));
+        anyhow::Ok(routes.serve_with_incoming_shutdown(incoming, shared.stopping.clone().cancelled_owned()).await?)
+    };
     Ok(async move {
         tokio::select! {
-            served = serving => served.unwrap_or_else(|error| tracing::error!(%error, "the gRPC server failed")),
+            served = threads.run(serving) => served.unwrap_or_else(|error| tracing::error!(%error, "the gRPC server failed")),
             () = report_health => {}
         }
     })
+}
+
+/// A runtime for the streams alone. Every agent reports at once, and REST and the lease must not queue behind them.
+struct Threads(Option<Runtime>);
+
+impl Threads {
+    fn start() -> std::io::Result<Self> {
+        let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        let runtime =
+            Builder::new_multi_thread().worker_threads(workers).thread_name("streams").enable_all().build()?;
+        Ok(Self(Some(runtime)))
+    }
+
+    async fn run(self, task: impl Future<Output = anyhow::Result<()>> + Send + 'static) -> anyhow::Result<()> {
+        self.0.as_ref().context("the runtime has gone")?.spawn(task).await?
+    }
+}
+
+/// A runtime's own drop waits, which a task may not.
+impl Drop for Threads {
+    fn drop(&mut self) {
+        self.0.take().into_iter().for_each(Runtime::shutdown_background);
+    }
 }
 
 fn decode(message: v1::AgentMessage) -> Result<AgentMessage, Status> {

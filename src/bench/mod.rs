@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use cacheplane_agent::sys::pin_to_core;
+
 use cacheplane_model::Scheme;
 use serde::Serialize;
 
@@ -107,9 +107,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         "with --socket, --udp needs the forwarder's address"
     );
     let (forwarder_core, load_core) = cores().context("cannot tell which cores may be used")?;
-    pin_to_core(forwarder_core)?;
-    let mut target = Target::start(&args)?;
-    pin_to_core(load_core)?;
+    let mut target = Target::start(&args, forwarder_core, load_core)?;
 
     let measured = target.connect(&args).and_then(|(consumer, producer)| {
         let window = args.window.unwrap_or(if args.udp.is_some() { 64 } else { 128 });

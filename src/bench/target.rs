@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::Context;
 use cacheplane_agent::app::Connection;
 use cacheplane_agent::management::fields::{FACE_ID, Fields, URI};
+use cacheplane_agent::sys::pin_to_core;
 use cacheplane_agent::{Agent, Controllers, Options};
 use cacheplane_controller::Controller;
 use cacheplane_model::network::{Provider, Router};
@@ -54,8 +55,9 @@ fn network(prefix: &NameBuf, scheme: Scheme, cache: u64) -> Network {
 }
 
 impl Target {
-    /// Every thread that this starts stays on the caller's core.
-    pub fn start(args: &Args) -> anyhow::Result<Self> {
+    /// Leaves the caller on the load's core. A controller runs there too, as it would not share a router's.
+    pub fn start(args: &Args, forwarder_core: usize, load_core: usize) -> anyhow::Result<Self> {
+        pin_to_core(load_core)?;
         let (runtime, folder) =
             (tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?, tempfile::tempdir()?);
         let (socket, any_port) = (
@@ -65,6 +67,7 @@ impl Target {
         let prefix = NameBuf::default().child("bench").child(format!("{:08x}", fastrand::u32(..)));
         let (mut agent, mut controller, mut copying, mut udp) = (None, None, None, args.udp);
         if args.copy_loop {
+            pin_to_core(forwarder_core)?;
             let (work, consumer, producer) =
                 if udp.is_some() { copy_loop::over_udp() } else { copy_loop::over_unix() }?;
             std::thread::spawn(work);
@@ -87,10 +90,12 @@ impl Target {
                 cache: Some(Capacity::Packets(args.cache)),
                 ..Options::default()
             };
+            pin_to_core(forwarder_core)?;
             let started = agent.insert(runtime.block_on(Agent::start(options))?);
             udp =
                 started.listening().first().map(|address| SocketAddr::new(udp.unwrap_or(any_port).ip(), address.port));
         }
+        pin_to_core(load_core)?;
         Ok(Self {
             prefix,
             process: "self".into(),

@@ -27,10 +27,15 @@ pub(crate) struct TopNames {
     names: Vec<Counted>,
     used: usize,
     hand: usize,
+    /// This period's requests for names that were not in the sketch.
+    newcomers: usize,
 }
 
 impl TopNames {
     const SAMPLE: usize = 3;
+    /// Past this many newcomers in a period, only one in so many enters. A name that matters among them is asked for
+    /// so often that it loses little.
+    const FLOOD: (usize, usize) = (1 << 15, 13);
 
     #[inline]
     pub fn count(&mut self, asked: Micros, hash: u64, name: Name<'_>, requests: u32) {
@@ -40,6 +45,10 @@ impl TopNames {
         if let Some(&at) = self.index.find(hash, |&at| self.names[at as usize].hash == hash) {
             let counted = &mut self.names[at as usize];
             (counted.count, counted.last) = (counted.count.saturating_add(requests), asked);
+            return;
+        }
+        self.newcomers += 1;
+        if self.newcomers > Self::FLOOD.0 && !self.newcomers.is_multiple_of(Self::FLOOD.1) {
             return;
         }
         let (at, inherited) = self.vacate();
@@ -82,6 +91,7 @@ impl TopNames {
     /// Empties the sketch, giving the counts of the period that began at `start`.
     pub fn drain(&mut self, start: Micros, duration: Micros) -> impl Iterator<Item = NameCount> {
         self.index.clear();
+        self.newcomers = 0;
         let ticks = u64::from(NameCount::TICKS);
         let tick = move |at: Micros| (at.saturating_sub(start) * ticks / duration.max(1)).min(ticks - 1) as u16;
         self.names[..std::mem::take(&mut self.used)].iter().map(move |counted| NameCount {

@@ -176,10 +176,20 @@ fn changes<T: Copy + PartialEq>(old: &Arc<BTreeMap<NameBuf, T>>, new: &Arc<BTree
     if Arc::ptr_eq(old, new) {
         return Vec::new();
     }
-    let set =
-        new.iter().filter(|(name, value)| old.get(*name) != Some(value)).map(|(name, value)| (name, Some(*value)));
-    let removed = old.keys().filter(|name| !new.contains_key(*name)).map(|name| (name, None));
-    set.chain(removed).map(|(name, value)| (name.clone(), value)).collect()
+    let (mut old, mut changes) = (old.iter().peekable(), Vec::new());
+    for (name, value) in new.iter() {
+        let mut kept = false;
+        while let Some((held, was)) = old.next_if(|held| held.0 <= name) {
+            if held == name {
+                kept = was == value;
+                break;
+            }
+            changes.push((held.clone(), None));
+        }
+        changes.extend((!kept).then(|| (name.clone(), Some(*value))));
+    }
+    changes.extend(old.map(|(name, _)| (name.clone(), None)));
+    changes
 }
 
 fn change<T: Copy>(table: &mut Arc<BTreeMap<NameBuf, T>>, changes: &Changes<T>) {

@@ -10,14 +10,17 @@ mod s3fifo;
 mod utility;
 
 use cacheplane_model::{Micros, Replacement};
-use cacheplane_ndn::Data;
+use cacheplane_ndn::Name;
 
 use crate::store::Entry;
 
 /// Data that asks for a place.
 #[derive(Clone, Copy)]
 pub(crate) struct Newcomer<'a> {
-    pub data: &'a Data<'a>,
+    pub name: Name<'a>,
+    /// Unparsed, since few policies look inside and a stored packet is slow to reach.
+    pub wire: &'a [u8],
+    pub content_len: usize,
     pub hash: u64,
     /// Requests for its name that this router remembers.
     pub requests: u32,

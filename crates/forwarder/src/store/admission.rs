@@ -138,7 +138,9 @@ impl Store {
             return None;
         }
         let tenant = self.tenant(data.name());
-        let newcomer = Newcomer { data, hash, requests: if offer.pinned { u32::MAX } else { self.requests(hash) } };
+        let requests = if offer.pinned { u32::MAX } else { self.requests(hash) };
+        let newcomer =
+            Newcomer { name: data.name(), wire: data.wire(), content_len: data.content().len(), hash, requests };
         let partition = self.find_room(now, offer.space, tenant, newcomer)?;
         let entry = Entry {
             wire: Some(offer.shared.cloned().unwrap_or_else(|| self.buffer(data.wire()))),
@@ -218,7 +220,7 @@ impl Store {
     fn make_room(&mut self, now: Micros, partition: u16, newcomer: Newcomer<'_>, replacement: Replacement) -> bool {
         for _ in 0..EVICTIONS {
             let partition = &mut self.partitions[usize::from(partition)];
-            if partition.has_room(newcomer.data.content().len()) {
+            if partition.has_room(newcomer.content_len) {
                 return true;
             }
             match partition.victim(&mut self.entries, now) {
@@ -235,8 +237,9 @@ impl Store {
     #[inline]
     fn evict(&mut self, now: Micros, slot: u32) {
         if self.entries.len() > CACHED_ENTRIES {
-            self.evictions = self.evictions.wrapping_add(1);
-            if self.evictions.is_multiple_of(LOOKAHEAD) {
+            let evictions = &mut self.partitions[usize::from(self.entries[slot as usize].partition)].evictions;
+            *evictions = evictions.wrapping_add(1);
+            if evictions.is_multiple_of(LOOKAHEAD) {
                 self.fetch_next_victims(slot);
             }
         }
@@ -256,7 +259,9 @@ impl Store {
             std::iter::successors(self.entries.get(slot as usize), |entry| self.entries.get(entry.links[1] as usize));
         let mut victims = [self.entry(slot); LOOKAHEAD];
         victims.iter_mut().zip(queue.skip(1)).for_each(|(place, entry)| *place = entry);
-        std::hint::black_box(victims.map(|entry| entry.wire.as_ref().map(Rc::strong_count)));
+        std::hint::black_box(
+            victims.map(|entry| (entry.wire.as_ref().map(Rc::strong_count), entry.name().as_bytes().last().copied())),
+        );
         std::hint::black_box(victims.map(|entry| self.index.find(entry.hash, |_| true).copied()));
     }
 
@@ -267,9 +272,13 @@ impl Store {
         let Some(wire) = entry.wire.clone().filter(|_| space != Space::Dedicated || tenant.partition.is_some()) else {
             return false;
         };
-        let Ok(data) = Data::parse(&wire) else { return false };
-        let newcomer =
-            Newcomer { data: &data, hash: entry.hash, requests: if entry.pinned { u32::MAX } else { entry.uses } };
+        let newcomer = Newcomer {
+            name: Name::from_validated(&wire[entry.name_range()]),
+            wire: &wire,
+            content_len: entry.content_len.into(),
+            hash: entry.hash,
+            requests: if entry.pinned { u32::MAX } else { entry.uses },
+        };
         let partition = self.find_room(now, space, tenant, newcomer);
         partition.inspect(|&partition| self.attach(slot, partition, newcomer, tenant.replacement)).is_some()
     }

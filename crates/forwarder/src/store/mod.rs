@@ -47,7 +47,7 @@ pub(crate) struct Store {
     any_dedicated: bool,
     replacement: Replacement,
     overfull: bool,
-    evictions: usize,
+
     /// Requests by name, stored or not.
     history: SetTable<u32>,
     /// The buffer of the last packet to leave, for the next of the same size.
@@ -69,7 +69,7 @@ impl Store {
             any_dedicated: false,
             replacement: Replacement::Lru,
             overfull: false,
-            evictions: 0,
+
             history: SetTable::new(0),
             spare: None,
             evicted: Vec::new(),

@@ -21,6 +21,7 @@ pub(super) struct Partition {
     pub sized: bool,
     pub len: u32,
     pub pinned: u32,
+    pub evictions: usize,
     content_bytes: u64,
     pools: Vec<Pool>,
     /// Takes the place of the pools in the QoS partition.
@@ -30,7 +31,17 @@ pub(super) struct Partition {
 impl Partition {
     pub fn new(id: PartitionId) -> Self {
         let qos = (id == PartitionId::Qos).then(Box::default);
-        Self { id, capacity: 0, sized: false, len: 0, pinned: 0, content_bytes: 0, pools: Vec::new(), qos }
+        Self {
+            id,
+            capacity: 0,
+            sized: false,
+            len: 0,
+            pinned: 0,
+            evictions: 0,
+            content_bytes: 0,
+            pools: Vec::new(),
+            qos,
+        }
     }
 
     #[inline]

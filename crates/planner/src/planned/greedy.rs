@@ -6,6 +6,8 @@
 
 use std::collections::BinaryHeap;
 
+use smallvec::SmallVec;
+
 use super::zones::{LANES, MAX_ZONES, Zones};
 
 /// With more free sites than this, only likely ones are weighed.
@@ -26,9 +28,9 @@ pub(super) struct Candidate {
     pub origin: usize,
     pub rate: f32,
     /// Sites that hold it now.
-    pub held: Vec<u32>,
+    pub held: SmallVec<[u32; 4]>,
     /// Each replica's site, and whether it lies in dedicated space.
-    pub replicas: Vec<(u32, bool)>,
+    pub replicas: SmallVec<[(u32, bool); 2]>,
 }
 
 pub(super) struct Greedy<'a> {
@@ -161,7 +163,7 @@ impl<'a> Greedy<'a> {
             Round { room, open: Vec::new(), skipped: Vec::new(), queue: chosen.map(bound).collect(), dedicated };
         let mut price = self.grow(&mut round);
         if !dedicated {
-            for _ in 0..2 {
+            for _ in 0..if self.zones.sites.len() <= 4 * EXHAUSTIVE { 2 } else { 1 } {
                 self.take_back(&mut round, price);
                 price = self.grow(&mut round).max(price * f32::from(round.open.is_empty()));
             }

@@ -30,6 +30,8 @@ const NAMES_PER_PACKET: usize = 24;
 const NAMES: (usize, usize) = (20_000, 250_000);
 /// Requests per name and edge that a replay spreads between the first and the last.
 const REPLAYED: u32 = 6;
+/// Names that are weighed beyond those that the space could hold.
+const RUNNERS_UP: usize = 5000;
 /// Origins whose paths decide where reactive space goes.
 const BUSIEST_ORIGINS: usize = 64;
 
@@ -230,7 +232,7 @@ impl Planned {
         directory: &Directory,
         mut room: Room,
     ) -> Vec<BTreeMap<NameBuf, Pin>> {
-        let (routing, mut pins) = (geography.routing, vec![BTreeMap::new(); room.shared.len()]);
+        let (routing, mut pins) = (geography.routing, vec![Vec::new(); room.shared.len()]);
         room.shared
             .iter_mut()
             .zip(&self.zones.site_of)
@@ -246,7 +248,8 @@ impl Planned {
         self.reactive.reserve(&mut room.shared, flows.into_iter().take(BUSIEST_ORIGINS));
 
         let rented: usize = room.dedicated.values().map(|&packets| packets as usize).sum();
-        let (chosen, mut greedy) = self.candidates(geography, directory, 2 * (self.space as usize + rented) + 1000);
+        let space = self.space as usize + rented;
+        let (chosen, mut greedy) = self.candidates(geography, directory, space + space.min(RUNNERS_UP) + 1000);
         greedy.fill(
             self.zones.sites.iter().map(|&router| room.shared[router as usize]).collect(),
             false,
@@ -271,9 +274,12 @@ impl Planned {
                 let holders = directory.get(self.names[at as usize].key).filter(|_| !candidate.held.contains(&site));
                 let source = holders
                     .and_then(|listing| geography.choice(router, routing.origin(name.as_name())?, &listing.holders));
-                pins[router as usize].insert(name.clone(), Pin { dedicated, source });
+                pins[router as usize].push((name, Pin { dedicated, source }));
             }
         }
+        // Router by router, so that each one's names lie together in memory.
+        let pins: Vec<BTreeMap<NameBuf, Pin>> =
+            pins.into_iter().map(|own| own.into_iter().map(|(name, pin)| (name.clone(), pin)).collect()).collect();
         let (price, (ledger, typical_saving)) = (greedy.price, self.ledger_of(&greedy, shared_choices));
         self.names.iter_mut().for_each(|tracked| tracked.rank = u32::MAX);
         self.ledger.clear();
@@ -306,10 +312,14 @@ impl Planned {
             .filter(|(tracked, _)| tracked.rate > 1e-4)
             .map(|(tracked, at)| (std::cmp::Reverse(tracked.rate.to_bits()), at))
             .collect();
+        if order.len() > most {
+            order.select_nth_unstable(most);
+            order.truncate(most);
+        }
         order.sort_unstable();
         let (mut chosen, mut candidates, mut rates) = (Vec::new(), Vec::new(), Vec::new());
         let mut origins = vec![Vec::new(); geography.routing.origins.len()];
-        for (_, at) in order.into_iter().take(most) {
+        for (_, at) in order {
             let tracked = &self.names[at as usize];
             let Some(origin) =
                 geography.routing.origin(tracked.name.as_name()).filter(|origin| geography.scheme(origin).is_planned())
@@ -329,7 +339,7 @@ impl Planned {
             );
             let holders = directory.get(tracked.key).into_iter().flat_map(|listing| &listing.holders);
             let held = holders.filter_map(|&router| self.zones.site_of[router as usize]).collect();
-            candidates.push(Candidate { origin: origin.index, rate: tracked.rate, held, replicas: Vec::new() });
+            candidates.push(Candidate { origin: origin.index, rate: tracked.rate, held, replicas: Default::default() });
             chosen.push((at, origin.provider));
         }
         (chosen, Greedy::new(&self.zones, candidates, rates, origins, self.price))
