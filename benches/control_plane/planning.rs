@@ -37,9 +37,13 @@ fn reports(network: &Network, generator: &mut Generator, names: usize) -> Vec<Ve
         .collect()
 }
 
-/// From the last report of a period to the policies that follow from it. Routers acknowledge and fill their replicas.
 pub fn placement() {
-    let network = Arc::new(network(1000, 3, 100));
+    [20, 100].into_iter().for_each(place);
+}
+
+/// From the last report of a period to the policies that follow from it. Routers acknowledge and fill their replicas.
+fn place(cache: u64) {
+    let network = Arc::new(network(1000, 3, cache));
     let workload = Workload { catalogue: Some(100_000), regional: 0.3, ..Workload::default() };
     let (mut plane, mut generator) = (
         ControlPlane::new(0, network.clone(), 1, Memory::default(), serially),

@@ -138,12 +138,15 @@ impl Routing {
             && self.steerable.same_as(&other.steerable)
     }
 
-    pub fn set_targets(&mut self, wanted: &BTreeSet<RouterId>) {
-        let mut search = Search::new();
+    /// True if they differ from those before.
+    pub fn set_targets(&mut self, wanted: &BTreeSet<RouterId>) -> bool {
+        let (mut search, mut changed) = (Search::new(), false);
         for (tree, router) in self.to_target.iter_mut().zip(0..) {
+            changed |= tree.is_some() != wanted.contains(&router);
             let build = || Tree::new(&self.steerable, &self.name_order, &mut search, &[router]);
             *tree = wanted.contains(&router).then(|| tree.take().unwrap_or_else(build));
         }
+        changed
     }
 
     /// A prefix is served by the routers whose applications announce it. A provider's own router serves it when none

@@ -12,6 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use cacheplane_model::message::{Events, Hello, Surroundings, limits};
+use cacheplane_model::network::Provider;
 use cacheplane_model::report::Outcomes;
 use cacheplane_model::{Address, AgentMessage, ControllerMessage, Micros, NameKey, Network, Report, RouterId, suggest};
 use cacheplane_ndn::NameBuf;
@@ -178,6 +179,12 @@ impl ControlPlane {
         self.rented = self.rented_from(&self.plan.allocations);
         self.round.shorten(now, self.network.period());
         self.stale = Stale::everything("the network changed");
+        // Budgets change often, and the targets of a large network are slow to list.
+        let unpaid = |network: &Network| {
+            let providers = network.providers.iter().map(|own| Provider { budget: 0.0, ..own.clone() }).collect();
+            Network { providers, ..network.clone() }
+        };
+        self.stale.steering = unpaid(&old) != unpaid(&self.network);
         self.flush(now);
         renumbered
     }

@@ -28,6 +28,8 @@ const REPORT_NAMES: (usize, usize) = (512, 400_000);
 #[derive(Default)]
 pub(super) struct Stale {
     network: bool,
+    /// Each router's list of targets and its hints, even if no link has changed.
+    pub steering: bool,
     pub links: bool,
     pub origins: bool,
     pub edges: bool,
@@ -45,6 +47,7 @@ impl Stale {
     pub fn everything(reason: &'static str) -> Self {
         Self {
             network: true,
+            steering: true,
             links: true,
             origins: true,
             edges: true,
@@ -114,12 +117,14 @@ impl ControlPlane {
             "a link went down"
         });
         self.down_links = down;
-        self.routing.set_targets(&self.wanted_targets());
+        let retargeted = self.routing.set_targets(&self.wanted_targets());
         let unfit: Vec<bool> = (0..self.routers.len() as RouterId)
             .map(|router| self.is_cut_off(router) || self.flow_slots(router) == 0)
             .collect();
         self.adoptions.revoke(|router| unfit[router as usize]);
-        self.routers.iter_mut().for_each(|state| (state.targets, state.needs_hints) = (None, true));
+        if changed || retargeted || self.stale.steering {
+            self.routers.iter_mut().for_each(|state| (state.targets, state.needs_hints) = (None, true));
+        }
         (self.stale.origins, self.stale.replicas) = (true, true);
     }
 

@@ -138,7 +138,11 @@ impl<'a> Greedy<'a> {
         for (zone, need) in rates.iter().zip(&*current).map(|(rate, delay)| rate * delay).enumerate() {
             if need > neediest[0].0 {
                 neediest[0] = (need, zone);
-                neediest.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+                for at in 1..LIKELY_ZONES {
+                    if neediest[at - 1].0 > neediest[at].0 {
+                        neediest.swap(at - 1, at);
+                    }
+                }
             }
         }
         for (list, count) in
@@ -175,9 +179,9 @@ impl<'a> Greedy<'a> {
     fn grow(&mut self, round: &mut Round) -> f32 {
         round.open = (0..round.room.len() as u32).filter(|&site| round.room[site as usize] > 0).collect();
         round.skipped = vec![0; self.zones.by_nearness.len()];
-        let mut last = 0.0;
+        let (mut last, mut again) = (0.0, None);
         while !round.open.is_empty() && self.choices.len() < MAX_REPLICAS {
-            let Some((_, id)) = round.queue.pop() else { return 0.0 };
+            let Some(id) = again.take().or_else(|| round.queue.pop().map(|first| first.1)) else { return 0.0 };
             let Some((score, saving, site)) = self.best(id, round) else { continue };
             // A full site lowers every saving a little. Insisting on the very best would weigh them all again.
             let tolerance = if round.open.len() <= EXHAUSTIVE { 0.995 } else { 0.9 };
@@ -189,9 +193,13 @@ impl<'a> Greedy<'a> {
                 if round.room[site as usize] == 0 {
                     round.open.retain(|&open| open != site);
                 }
+                // Its next replica is weighed while its row is at hand.
+                again = Some(id);
+            } else {
+                round.queue.push((score.to_bits(), id));
             }
-            round.queue.push((score.to_bits(), id));
         }
+        round.queue.extend(again.map(|id| (last.to_bits(), id)));
         last
     }
 
