@@ -224,8 +224,9 @@ fn with_equal_traffic_the_payer_hits_more() {
     let (site, _producer) = start(&LINE, |network| {
         network["providers"] = json!([provider("/p/pays", "o"), provider("/p/free", "o")]);
         network["providers"][0]["budget"] = json!(80);
-        network["routers"][0]["cache"] = json!(10);
-        (1..3).for_each(|at| network["routers"][at]["rentable"] = json!(80));
+        // Only the core has a large store. Any above it would fill with whoever the core serves worse.
+        network["defaults"]["cache"] = json!(10);
+        (network["routers"][1]["cache"], network["routers"][1]["rentable"]) = (json!(100), json!(80));
     });
     let (mut app, mut rng) = (site.app("a"), fastrand::Rng::with_seed(1));
     for _ in 0..1000 {
@@ -235,5 +236,5 @@ fn with_equal_traffic_the_payer_hits_more() {
     site.await_periods(2);
     let [pays, free] = [0, 1].map(|at| number(&site.api.items("/providers")[at]["hits"]) / 1000.0);
     println!("hit ratio {pays} paying and {free} not");
-    assert!(pays > free + 0.15);
+    assert!(pays > free + 0.3);
 }
