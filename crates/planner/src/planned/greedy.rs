@@ -19,6 +19,8 @@ const LIKELY_CENTRES: usize = 4;
 const LOYALTY: (f32, f32) = (0.01, 0.04);
 /// A new replica must be expected to repay its own fetch within this many periods.
 const PAYBACK_PERIODS: f32 = 20.0;
+/// A name's first replica may take longer, or sparse traffic would leave space to copies of what is already held.
+const FIRST_PAYBACK_PERIODS: f32 = 200.0;
 /// Bounds the work of one period. Space that is left over is reactive.
 const MAX_REPLICAS: usize = 400_000;
 
@@ -120,7 +122,8 @@ impl<'a> Greedy<'a> {
         let (candidate, rates, mut buffer) = (&self.candidates[id as usize], self.rates(id), [0.0; MAX_ZONES]);
         let current = &mut buffer[..rates.len()];
         self.nearest(id, None, current);
-        let least_new = saving(rates, current, &[0.0; MAX_ZONES]) / candidate.rate / PAYBACK_PERIODS;
+        let payback = if candidate.replicas.is_empty() { FIRST_PAYBACK_PERIODS } else { PAYBACK_PERIODS };
+        let least_new = saving(rates, current, &[0.0; MAX_ZONES]) / candidate.rate / payback;
         let mut best: Option<(f32, f32, u32)> = None;
         let mut weigh = |site: u32| {
             let saving = saving(rates, current, self.zones.to_site(site));

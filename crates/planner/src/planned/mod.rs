@@ -4,6 +4,7 @@ mod forecast;
 mod greedy;
 mod locality;
 mod reactive;
+mod recency;
 mod runs;
 mod zones;
 

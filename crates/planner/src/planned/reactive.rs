@@ -6,6 +6,7 @@
 
 use cacheplane_model::RouterId;
 
+use super::recency::Recency;
 use crate::routing::Origin;
 
 pub(super) const SHARES: [f32; 9] = [0.0, 0.03, 0.06, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7];
@@ -18,7 +19,6 @@ const SURGE: u8 = 8;
 /// A name's place in each replayed cache.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Shadow {
-    /// Each cache's count of insertions when the name was last used. 0 for never.
     stamps: [u32; SHARES.len()],
     /// A bit per cache: whether the name has been hit there, so that the edges know of it.
     proven: u16,
@@ -33,14 +33,14 @@ pub(super) struct Request {
 pub(super) struct Reactive {
     chosen: usize,
     scores: [f64; SHARES.len()],
-    insertions: [u32; SHARES.len()],
+    caches: [Recency; SHARES.len()],
     /// Under each share, the chance that a request passes the router that keeps its name.
     on_path: [f32; SHARES.len()],
 }
 
 impl Default for Reactive {
     fn default() -> Self {
-        Self { chosen: 2, scores: [0.0; SHARES.len()], insertions: [1; SHARES.len()], on_path: [0.0; SHARES.len()] }
+        Self { chosen: 2, scores: [0.0; SHARES.len()], caches: Default::default(), on_path: [0.0; SHARES.len()] }
     }
 }
 
@@ -66,16 +66,16 @@ impl Replay<'_> {
     pub fn request(&mut self, shadow: &mut Shadow, rank: u32, saving: f32) {
         shadow.requests = shadow.requests.saturating_add(1);
         for (at, &(planned, size)) in self.sizes.iter().enumerate() {
-            let (insertions, stamp) = (&mut self.reactive.insertions[at], &mut shadow.stamps[at]);
+            let (cache, stamp) = (&mut self.reactive.caches[at], &mut shadow.stamps[at]);
+            let held = cache.take(std::mem::take(stamp));
             if rank >= planned {
-                let hit = shadow.requests > SURGE || (*stamp > 0 && insertions.wrapping_sub(*stamp) < size);
+                let hit = held || shadow.requests > SURGE;
                 let known = if shadow.proven >> at & 1 == 1 { 1.0 } else { self.told };
                 self.reactive.scores[at] +=
                     f64::from(f32::from(hit) * saving * (known + (1.0 - known) * self.reactive.on_path[at]));
                 shadow.proven = shadow.proven & !(1 << at) | u16::from(hit) << at;
-                *insertions = insertions.wrapping_add((!hit).into());
+                *stamp = cache.put(size);
             }
-            *stamp = *insertions;
         }
     }
 

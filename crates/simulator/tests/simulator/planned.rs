@@ -27,6 +27,14 @@ fn it_beats_the_strongest_other_schemes() {
 }
 
 #[test]
+fn it_beats_hash_routing_where_requests_are_few_and_most_names_fit() {
+    for alpha in [0.2, 0.8] {
+        let sparse = Workload { requests: 5000, rate: Some(2.0), catalogue: Some(250), alpha: Some(alpha), ..usual() };
+        assert!(latency("planned", &sparse, &[]) < latency("hash", &sparse, &[]), "α = {alpha}");
+    }
+}
+
+#[test]
 fn it_is_no_worse_than_lce_where_it_cannot_predict() {
     let (burst, down) = (Some(Burst { at_s: 120.0, until_s: 170.0, share: 0.7 }), |at_s, until_s| {
         vec![Fault { at_s, until_s, controller: true, ..Fault::default() }]
