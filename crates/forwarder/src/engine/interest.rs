@@ -140,9 +140,13 @@ impl Forwarder {
         }
         if after == AfterHit::Leave && !entry.pinned && self.store.in_shared_partition(slot) {
             self.store.remove(slot);
-            self.note_events(now);
-        } else if steering.uses_directory() {
+            return self.note_events(now);
+        }
+        if steering.uses_directory() {
             self.announce(now, slot, true);
+        }
+        if self.store.promote(now, slot) {
+            self.note_events(now);
         }
     }
 

@@ -11,7 +11,7 @@ use cacheplane_model::{Class, MILLISECOND, Micros, Replacement};
 use cacheplane_ndn::{Data, Name};
 
 use super::{Entry, Partition, QOS, SHARED, Store, Tenant};
-use crate::replacement::Newcomer;
+use crate::replacement::{self, Newcomer};
 use crate::tables::SetTable;
 
 /// Different packets that may share a name.
@@ -299,6 +299,26 @@ impl Store {
             }
         }
         self.discard(slot);
+    }
+
+    /// After a hit in dedicated space, offers the packet to the shared partition again, and says whether it did.
+    ///
+    /// A policy that counts requests refuses a name at first, however popular it will prove. Left in dedicated space, a
+    /// provider's best names would stop competing for the shared, and it would lose there all that it had rented.
+    #[inline]
+    pub fn promote(&mut self, now: Micros, slot: u32) -> bool {
+        if !self.any_dedicated || self.overfull || self.space(slot) != Space::Dedicated || self.entry(slot).pinned {
+            return false;
+        }
+        let Entry { uses, class, .. } = *self.entry(slot);
+        let outranks = replacement::needs_history(self.tenant(self.entry(slot).name()).replacement)
+            && self.partitions[usize::from(SHARED)]
+                .victim(&mut self.entries, now)
+                .is_some_and(|victim| self.entry(victim).uses < uses);
+        if outranks {
+            self.relocate(now, slot, Space::Shared, false, class);
+        }
+        outranks
     }
 
     /// Lets the replacement policy have a replica.

@@ -58,7 +58,12 @@ impl Fixture {
     }
 
     fn request(&mut self, uri: &str) -> bool {
-        self.find(uri, false, false).is_some() || self.put(uri).is_some_and(|_| false)
+        let found = self.find(uri, false, false);
+        match found {
+            Some(slot) => _ = self.store.promote(self.now, slot),
+            None => _ = self.put(uri),
+        }
+        found.is_some()
     }
 
     fn names(&self) -> Vec<String> {
@@ -225,4 +230,17 @@ fn a_size_in_bytes_limits_large_packets() {
         f.put_with(&format!("/{n}"), Space::Shared, Class::Regular, |data| data.content = &[0; 4096]);
     });
     assert_eq!(f.store.len(), 4);
+}
+
+#[test]
+fn rented_space_is_on_top_of_a_fair_share_of_the_rest() {
+    for replacement in [Replacement::Lru, Replacement::Lfu, Replacement::Utility] {
+        let (mut rng, mut f) = (fastrand::Rng::with_seed(1), Fixture::new(200, 100, replacement));
+        for _ in 0..20_000 {
+            let rank = 2000f64.powf(rng.f64()) as u32;
+            f.request(&format!("/{}/{rank}", ["paid", "free"][rng.usize(..2)]));
+        }
+        let paid = f.names().iter().filter(|name| name.starts_with("/paid")).count();
+        assert!((125..=165).contains(&paid), "{replacement}: {paid}");
+    }
 }

@@ -353,7 +353,11 @@ impl ControlPlane {
         // Going through the core must save more on its hits than the detour costs on its misses. Under `planned`, the
         // edge knows which names the core holds, and need not guess.
         let pays = |&core: &RouterId| {
-            let hits = popularity.share((*self.rented.get(&(index, core))?).into());
+            // The core sees only what the edge's own store has missed.
+            let (own, rented) =
+                (network.cache(&network.routers[router as usize]).packets() as f64, *self.rented.get(&(index, core))?);
+            let kept = popularity.share(own);
+            let hits = (popularity.share(own + f64::from(rented)) - kept) / (1.0 - kept).max(1e-9);
             let through = self.routing.delay(router, core)? as f64 + (1.0 - hits) * origin?.delay(core)? as f64;
             (core != router && !scheme.is_planned() && through < origin_delay? as f64).then_some(core)
         };
