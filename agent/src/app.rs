@@ -14,6 +14,8 @@ use crate::faces::MAX_FRAME;
 use crate::management::fields::{Fields, management_name};
 
 const MAX_DATASET_BYTES: usize = 64 << 20;
+/// NFD takes a command for a replay if it is signed in the same millisecond as the last one, whoever sent that.
+const REPLAY_RETRIES: u32 = 5;
 
 pub struct Connection {
     socket: UnixStream,
@@ -74,9 +76,15 @@ impl Connection {
     }
 
     pub async fn command(&mut self, command: &str, parameters: &Fields) -> anyhow::Result<Fields> {
-        let reply = self.express(&parameters.command(command)).await.with_context(|| command.to_owned())?;
-        Fields::from_response(Data::parse(&reply)?.content())
-            .map_err(|status| anyhow!("{command} was refused: {status}"))
+        let mut retries = REPLAY_RETRIES;
+        loop {
+            let reply = self.express(&parameters.command(command)).await.with_context(|| command.to_owned())?;
+            match Fields::from_response(Data::parse(&reply)?.content()) {
+                Err(status) if status.starts_with("403") && retries > 0 => retries -= 1,
+                outcome => return outcome.map_err(|status| anyhow!("{command} was refused: {status}")),
+            }
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
     }
 
     pub async fn register(&mut self, prefix: Name<'_>) -> anyhow::Result<()> {

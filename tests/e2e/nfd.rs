@@ -192,3 +192,13 @@ fn agents_beside_two_nfds_serve_their_applications_and_leave_no_trace() {
     eventually("NFD is as it was", || routes(&near) == 0 && routes(&far) == 2);
     assert!(App::connect(&far.socket).fetches("/p/after"));
 }
+
+#[test]
+fn an_agent_beside_nfd_registers_many_prefixes_in_a_row() {
+    let Some(nfd) = Nfd::start() else { return };
+    let providers: Vec<_> = (0..300).map(|at| provider(&format!("/many/{at}"), "b")).collect();
+    let mut site = Site::bare(&network(&[("a", "b", 5.0)], providers.into()));
+    site.start_agent("b", &["--udp", "127.0.0.1:0"]);
+    site.start_agent("a", &["--udp", "127.0.0.1:0", "--nfd", &nfd.socket]);
+    eventually("NFD has every route", || nfd.nfdc("route list").matches("prefix=/many/").count() == 300);
+}

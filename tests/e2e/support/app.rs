@@ -119,6 +119,8 @@ impl App {
     }
 
     pub fn command(&mut self, command: &str, parameters: &Fields) -> Result<Fields, String> {
+        // NFD wants each command signed later than the last.
+        super::pause(1);
         let reply = self.express(&parameters.command(command)).ok_or("no reply")?;
         Fields::from_response(Data::parse(&reply).unwrap().content())
     }
