@@ -6,6 +6,9 @@ use crate::output::{percent, plain, table};
 
 pub const PROVIDER_COLUMNS: &str = "prefix scheme budget spent packets request_rate hit_ratio mean_latency_ms";
 
+/// Of a change, in a table. JSON has them all.
+const SUMMARY_LINES: usize = 3;
+
 fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().into_iter().flatten()
 }
@@ -31,6 +34,10 @@ fn cell(row: &Value, column: &str) -> String {
         }
         "changes" => {
             format!("{} resized, {} rematched", items(&value["allocations"]).count(), items(&value["matches"]).count())
+        }
+        "summary" if items(value).count() > SUMMARY_LINES => {
+            let first: Vec<String> = items(value).take(SUMMARY_LINES).map(text).collect();
+            format!("{}, and {} more", first.join(", "), items(value).count() - SUMMARY_LINES)
         }
         "received" | "sent" => format!("{} Interests, {} Data", value["interests"], value["data"]),
         _ => text(value),

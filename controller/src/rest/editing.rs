@@ -128,15 +128,18 @@ impl Edit {
         Err(Problem::new(StatusCode::PRECONDITION_FAILED, detail))
     }
 
-    async fn preview(&self, network: Arc<Network>) -> Result<PlanRecord> {
+    /// Without a changed network nothing would be planned again, so the present plan stands.
+    async fn preview(&self, changed: Option<Arc<Network>>) -> Result<PlanRecord> {
         let snapshot = self.api.snapshot()?;
         let plan = move || {
-            let planner = snapshot.planner.with_network(network.clone());
-            let demand =
-                snapshot.demand_in(&network).into_iter().map(|seen| seen.unwrap_or_else(|| planner.assumed_demand()));
+            let planned = changed.map(|network| {
+                let (planner, seen) = (snapshot.planner.with_network(network.clone()), snapshot.demand_in(&network));
+                let demand = seen.into_iter().map(|seen| seen.unwrap_or_else(|| planner.assumed_demand()));
+                planner.plan(&demand.collect::<Vec<_>>())
+            });
             let next = PlanRecord::default()
                 .followed_by(&snapshot.plan)
-                .followed_by(&planner.plan(&demand.collect::<Vec<_>>()));
+                .followed_by(planned.as_ref().unwrap_or(&snapshot.plan));
             Ok(PlanRecord { id: 0, at: crate::timestamp(crate::now_ms()), reason: "a dry run".into(), ..next })
         };
         self.api.compute(plan).await
@@ -163,7 +166,8 @@ impl Edit {
             let (summary, network) = tokio::task::spawn_blocking(make).await.map_err(Problem::internal)??;
             if self.dry_run || summary.is_empty() {
                 drop(turn);
-                let preview = if self.dry_run { Some(self.preview(network).await?) } else { None };
+                let changed = (!summary.is_empty()).then_some(network);
+                let preview = if self.dry_run { Some(self.preview(changed).await?) } else { None };
                 return Ok(tagged(revision, Json(Change { revision, applied: false, summary, preview })));
             }
             let revision = revision + 1;
