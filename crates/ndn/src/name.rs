@@ -105,11 +105,14 @@ impl<'a> Name<'a> {
     #[inline]
     pub fn steps(self) -> impl Iterator<Item = (Component<'a>, Name<'a>)> {
         let mut rest = self.0;
-        std::iter::from_fn(move || {
-            let (kind, value, after) = tlv::read(rest).ok()?;
-            rest = after;
-            Some((Component { kind: kind as u16, value }, Name(&self.0[..self.0.len() - after.len()])))
-        })
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                let (kind, value, after) = tlv::read(rest).ok()?;
+                rest = after;
+                Some((Component { kind: kind as u16, value }, Name(&self.0[..self.0.len() - after.len()])))
+            },
+        )
     }
 
     pub fn components(self) -> impl Iterator<Item = Component<'a>> {
@@ -139,11 +142,16 @@ impl<'a> Name<'a> {
 
     /// The object that this name is a segment of, and the segment's number.
     pub fn split_segment(self) -> Option<(Name<'a>, u64)> {
-        let (mut parent, mut current, mut last) = (Name(&[]), Name(&[]), None);
-        for (component, prefix) in self.steps() {
-            (parent, current, last) = (current, prefix, Some(component));
+        let mut rest = self.0;
+        loop {
+            match tlv::read(rest).ok()? {
+                (kind, value, []) => {
+                    let number = Component { kind: kind as u16, value }.number(SEGMENT)?;
+                    return Some((Name(&self.0[..self.0.len() - rest.len()]), number));
+                }
+                (.., after) => rest = after,
+            }
         }
-        Some((parent, last?.number(SEGMENT)?))
     }
 
     pub fn to_buf(self) -> NameBuf {

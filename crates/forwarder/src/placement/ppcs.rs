@@ -30,10 +30,9 @@ impl Default for Ppcs {
 
 /// The level, 1 at the edge, whose window holds this Data.
 fn level(data: &Data<'_>, trail: &Trail, base: f64) -> Option<u32> {
-    let (segment, size) = match (data.name().split_segment(), data.final_segment) {
-        (Some((_, segment)), Some(last)) => (segment as f64, last as f64 + 1.0),
-        _ => (0.0, 1.0),
-    };
+    let place = data.final_segment.and_then(|last| Some((data.name().split_segment()?.1, last)));
+    let Some((segment @ 1.., last)) = place else { return Some(1) };
+    let (segment, size) = (segment as f64, last as f64 + 1.0);
     let grown = if trail.requests > 1 || trail.threshold == 1 {
         size * f64::from(trail.requests) / f64::from(trail.threshold)
     } else {
@@ -52,7 +51,8 @@ impl Placer for Ppcs {
     fn on_request(&mut self, visit: &mut Visit<'_>, trail: &mut Trail) -> bool {
         if visit.at_edge {
             let (object, segment) = visit.name.split_segment().unwrap_or((visit.name, 0));
-            let count = self.objects.entry(visit.hasher.hash(object), |count| (count.period, count.requests));
+            let hash = if object == visit.name { visit.hash } else { visit.hasher.hash(object) };
+            let count = self.objects.entry(hash, |count| (count.period, count.requests));
             if segment == 0 {
                 let before = if count.period == self.period { count.requests } else { 0 };
                 *count = Count { requests: before.saturating_add(1), period: self.period };
