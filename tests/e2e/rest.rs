@@ -182,7 +182,7 @@ fn quotes_and_what_ifs_predict_what_the_simulator_measures() {
         };
         let workload = ["--rate", "1500", "--alpha", "0.9", "--catalogue", "3000", "--scheme", scheme];
         run(&[
-            &["simulate", &network("= 240.0"), "--requests", "12000", "--save-trace", &folder.path("t.csv")],
+            &["simulate", &network("= 240.0"), "--requests", "21000", "--save-trace", &folder.path("t.csv")],
             &workload[..],
         ]
         .concat());

@@ -85,6 +85,8 @@ const SAMPLED_EDGES: usize = 16;
 pub(crate) struct PopularityEstimate {
     counts: Map<NameKey, (NameBuf, f64)>,
     requests: f64,
+    /// The part of `requests` that is from earlier periods.
+    carried: f64,
     /// The periods that the decayed counts cover.
     periods: f64,
     /// Requests and different names of this period, on some edges.
@@ -123,7 +125,9 @@ impl PopularityEstimate {
             .collect();
         self.samples.sort_by(|a, b| b.0.total_cmp(&a.0));
         self.samples.truncate(SAMPLED_EDGES);
-        if head.iter().sum::<f64>() >= 10.0 * RELIABLE_COUNT && !self.samples.is_empty() {
+        // In a thin period nearly every name is new, whatever the catalogue, so the last fit is the better one.
+        let thin = self.fitted.is_some() && self.requests - self.carried < 0.5 * self.requests / self.periods;
+        if head.iter().sum::<f64>() >= 10.0 * RELIABLE_COUNT && !self.samples.is_empty() && !thin {
             let alpha = alpha.unwrap_or_else(|| fit_alpha(&head));
             self.fitted = Some(Popularity { alpha, catalogue: self.fit_catalogue(alpha, &head, ranked.len()) });
         }
@@ -131,6 +135,7 @@ impl PopularityEstimate {
         self.counts.retain(|_, held| held.1 > 0.1);
         self.counts.values_mut().for_each(|held| held.1 *= DECAY);
         (self.requests, self.periods) = (self.requests * DECAY, self.periods * DECAY);
+        self.carried = self.requests;
         self.samples.clear();
     }
 
