@@ -38,8 +38,13 @@ pub struct Args {
 
 pub fn run(mut args: Args) -> anyhow::Result<()> {
     if let Some(path) = &args.network {
-        args.router
-            .extend(load(path)?.routers.into_iter().filter(|router| router.is_agent()).map(|router| router.name));
+        args.router.extend(
+            load(path)?
+                .routers
+                .into_iter()
+                .filter(|router| router.is_agent())
+                .map(|router| router.name),
+        );
     }
     let authority = Authority::open(&args.dir)?;
     let mut made = vec![
@@ -47,10 +52,16 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
             "controller --credentials".to_owned(),
             authority.controller(&args.host, args.lifetime, !args.host.is_empty())?,
         ),
-        ("status, apply, … --credentials".to_owned(), authority.admin()?),
+        (
+            "status, apply, … --credentials".to_owned(),
+            authority.admin()?,
+        ),
     ];
     for name in &args.router {
-        made.push((format!("agent --name {name:?} --credentials"), authority.router(name, args.lifetime, args.renew)?));
+        made.push((
+            format!("agent --name {name:?} --credentials"),
+            authority.router(name, args.lifetime, args.renew)?,
+        ));
     }
     made.insert(0, ("issuing more; keep it secret".into(), authority.issued));
     if args.json {
@@ -59,7 +70,14 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
         );
     }
     let row = |(purpose, issued): (String, cacheplane_controller::access::Issued)| {
-        vec![issued.folder.display().to_string(), if issued.new { "new" } else { "kept" }.into(), purpose]
+        vec![
+            issued.folder.display().to_string(),
+            if issued.new { "new" } else { "kept" }.into(),
+            purpose,
+        ]
     };
-    output::print(table(&["folder", "state", "for"], made.into_iter().map(row)))
+    output::print(table(
+        &["folder", "state", "for"],
+        made.into_iter().map(row),
+    ))
 }

@@ -69,9 +69,16 @@ fn main() -> ExitCode {
         Command::Controller(_) | Command::Agent(_) | Command::Traffic(_) => "info,sqlx=error",
         _ => "error",
     };
-    let filter = std::env::var("CACHEPLANE_LOG").or_else(|_| std::env::var("RUST_LOG")).unwrap_or(usual.into());
-    let log = tracing_subscriber::fmt().with_env_filter(EnvFilter::new(filter)).with_target(false);
-    log.with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal()).log_internal_errors(false).init();
+    let filter = std::env::var("CACHEPLANE_LOG")
+        .or_else(|_| std::env::var("RUST_LOG"))
+        .unwrap_or(usual.into());
+    let log = tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::new(filter))
+        .with_target(false);
+    log.with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .log_internal_errors(false)
+        .init();
     match command.run() {
         Ok(()) => ExitCode::SUCCESS,
         // A reader such as `head` has had enough.

@@ -17,7 +17,11 @@ impl Display for Closed {
 
 /// Prints text, and a line end if it has none.
 pub fn print(text: impl Display) -> anyhow::Result<()> {
-    match writeln!(std::io::stdout(), "{}", text.to_string().trim_end_matches('\n')) {
+    match writeln!(
+        std::io::stdout(),
+        "{}",
+        text.to_string().trim_end_matches('\n')
+    ) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(anyhow::Error::msg(Closed)),
         written => Ok(written?),
     }
@@ -29,7 +33,15 @@ pub fn json(value: &impl serde::Serialize) -> anyhow::Result<()> {
 
 /// Writes control characters as escapes, so that a name cannot break a table or steer a terminal.
 pub fn plain(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
+    text.chars()
+        .map(|c| {
+            if c.is_control() {
+                c.escape_default().to_string()
+            } else {
+                c.to_string()
+            }
+        })
+        .collect()
 }
 
 pub fn note_as(kind: &str, text: &str) {
@@ -42,17 +54,28 @@ pub fn notes(notes: impl IntoIterator<Item = String>) {
 
 /// Columns of numbers are set to the right.
 pub fn table<S: AsRef<str>>(header: &[S], rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let (mut table, rows) = (comfy_table::Table::new(), rows.into_iter().collect::<Vec<_>>());
-    table.load_style(presets::NOTHING).set_header(header.iter().map(|title| plain(title.as_ref())));
-    table.add_rows(rows.iter().map(|row| row.iter().map(|cell| plain(cell)).collect::<Vec<_>>()));
+    let (mut table, rows) = (
+        comfy_table::Table::new(),
+        rows.into_iter().collect::<Vec<_>>(),
+    );
+    table
+        .load_style(presets::NOTHING)
+        .set_header(header.iter().map(|title| plain(title.as_ref())));
+    table.add_rows(
+        rows.iter()
+            .map(|row| row.iter().map(|cell| plain(cell)).collect::<Vec<_>>()),
+    );
     for (at, column) in table.column_iter_mut().enumerate() {
-        let is_number =
-            |row: &Vec<String>| row[at].is_empty() || row[at].starts_with(|c: char| c.is_ascii_digit() || c == '-');
-        column.set_padding((0, 2)).set_cell_alignment(if rows.iter().all(is_number) {
-            CellAlignment::Right
-        } else {
-            CellAlignment::Left
-        });
+        let is_number = |row: &Vec<String>| {
+            row[at].is_empty() || row[at].starts_with(|c: char| c.is_ascii_digit() || c == '-')
+        };
+        column
+            .set_padding((0, 2))
+            .set_cell_alignment(if rows.iter().all(is_number) {
+                CellAlignment::Right
+            } else {
+                CellAlignment::Left
+            });
     }
     table.trim_fmt()
 }

@@ -22,7 +22,12 @@ pub struct ControllerArgs {
     #[arg(long, value_name = "FILE", env = "CACHEPLANE_NETWORK")]
     network: Option<PathBuf>,
     /// Store this network only if none is stored yet
-    #[arg(long, value_name = "FILE", env = "CACHEPLANE_INITIAL_NETWORK", conflicts_with = "network")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        env = "CACHEPLANE_INITIAL_NETWORK",
+        conflicts_with = "network"
+    )]
     initial_network: Option<PathBuf>,
     /// sqlite://PATH or postgres://USER@HOST/NAME
     #[arg(
@@ -54,10 +59,21 @@ pub struct ControllerArgs {
 #[derive(clap::Args)]
 pub struct AgentArgs {
     /// This router's name in the network
-    #[arg(long, value_name = "ROUTER", env = "CACHEPLANE_NAME", requires = "controller")]
+    #[arg(
+        long,
+        value_name = "ROUTER",
+        env = "CACHEPLANE_NAME",
+        requires = "controller"
+    )]
     name: Option<String>,
     /// The controllers' gRPC addresses, with commas between, as in http://127.0.0.1:7070
-    #[arg(long, value_name = "URL", env = "CACHEPLANE_CONTROLLER", value_delimiter = ',', requires = "name")]
+    #[arg(
+        long,
+        value_name = "URL",
+        env = "CACHEPLANE_CONTROLLER",
+        value_delimiter = ',',
+        requires = "name"
+    )]
     controller: Vec<String>,
     /// The router's folder from `cacheplane credentials`
     #[arg(long, value_name = "DIR", env = "CACHEPLANE_CREDENTIALS")]
@@ -81,7 +97,12 @@ pub struct AgentArgs {
     #[arg(long, value_name = "DIR", env = "CACHEPLANE_STATE")]
     state: Option<PathBuf>,
     /// A name of this router's region: a forwarding hint that is a prefix of it has arrived. It may be repeated
-    #[arg(long, value_name = "NAME", env = "CACHEPLANE_REGION", value_delimiter = ',')]
+    #[arg(
+        long,
+        value_name = "NAME",
+        env = "CACHEPLANE_REGION",
+        value_delimiter = ','
+    )]
     region: Vec<NameBuf>,
     /// Serve /metrics and /healthz here
     #[arg(long, value_name = "ADDR", env = "CACHEPLANE_METRICS", value_parser = address)]
@@ -91,8 +112,11 @@ pub struct AgentArgs {
 /// A port alone is on loopback.
 pub fn address(text: &str) -> Result<SocketAddr, String> {
     let text = text.split_once("://").map_or(text, |(_, rest)| rest);
-    let on_loopback =
-        text.trim_start_matches(':').parse().ok().map(|port| SocketAddr::new(IpAddr::from(Ipv4Addr::LOCALHOST), port));
+    let on_loopback = text
+        .trim_start_matches(':')
+        .parse()
+        .ok()
+        .map(|port| SocketAddr::new(IpAddr::from(Ipv4Addr::LOCALHOST), port));
     let resolved = || text.to_socket_addrs().ok()?.min_by_key(SocketAddr::is_ipv6);
     on_loopback
         .or_else(resolved)
@@ -108,8 +132,9 @@ pub fn capacity(text: &str) -> Result<Capacity, String> {
 
 pub fn duration(text: &str) -> Result<Duration, String> {
     let units = [("s", 1.0), ("m", 60.0), ("h", 3600.0), ("d", 86_400.0)];
-    let seconds =
-        units.into_iter().find_map(|(unit, scale)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * scale));
+    let seconds = units.into_iter().find_map(|(unit, scale)| {
+        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * scale)
+    });
     let seconds = seconds.filter(|seconds| (0.001..=3.2e9).contains(seconds));
     seconds
         .map(Duration::from_secs_f64)
@@ -118,12 +143,17 @@ pub fn duration(text: &str) -> Result<Duration, String> {
 
 /// Runs a service. The token is cancelled by Ctrl-C or SIGTERM. A second signal ends the
 /// process at once.
-pub fn until_signalled(service: impl AsyncFnOnce(CancellationToken) -> anyhow::Result<()>) -> anyhow::Result<()> {
+pub fn until_signalled(
+    service: impl AsyncFnOnce(CancellationToken) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
     cacheplane_agent::sys::allow_many_files();
     let (runtime, stop) = (tokio::runtime::Runtime::new()?, CancellationToken::new());
     let result = runtime.block_on(async {
-        let (mut interrupt, mut terminate, stopping) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?, stop.clone());
+        let (mut interrupt, mut terminate, stopping) = (
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+            stop.clone(),
+        );
         tokio::spawn(async move {
             for _ in 0..2 {
                 tokio::select! {
@@ -141,9 +171,21 @@ pub fn until_signalled(service: impl AsyncFnOnce(CancellationToken) -> anyhow::R
 }
 
 pub fn controller(args: ControllerArgs) -> anyhow::Result<()> {
-    let ControllerArgs { database, http, grpc, credentials, retention, advertise, .. } = args;
+    let ControllerArgs {
+        database,
+        http,
+        grpc,
+        credentials,
+        retention,
+        advertise,
+        ..
+    } = args;
     let keep_stored = args.initial_network.is_some();
-    let network = args.network.or(args.initial_network).map(|path| load(&path)).transpose()?;
+    let network = args
+        .network
+        .or(args.initial_network)
+        .map(|path| load(&path))
+        .transpose()?;
     let options = cacheplane_controller::Options {
         database,
         http,
@@ -155,36 +197,76 @@ pub fn controller(args: ControllerArgs) -> anyhow::Result<()> {
         advertise,
     };
     until_signalled(async |stop| {
-        let Some(started) = stop.run_until_cancelled(Controller::start(options)).await else { return Ok(()) };
+        let Some(started) = stop.run_until_cancelled(Controller::start(options)).await else {
+            return Ok(());
+        };
         let mut controller = started?;
         tracing::info!(http = %controller.http, grpc = %controller.grpc, "serving {}", controller.url());
         if controller.network().borrow().network.routers.is_empty() {
             tracing::warn!("no network is stored. Give one with `cacheplane apply FILE`");
         }
-        let failed = stop.run_until_cancelled(controller.failed()).await.is_some();
+        let failed = stop
+            .run_until_cancelled(controller.failed())
+            .await
+            .is_some();
         controller.stop().await;
-        if failed { bail!("a part of the controller has failed") } else { Ok(()) }
+        if failed {
+            bail!("a part of the controller has failed")
+        } else {
+            Ok(())
+        }
     })
 }
 
 /// A folder for each list of controllers, so that one network's policy is never taken for another's.
 fn usual_state(controllers: &[String]) -> PathBuf {
-    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let home = variable("XDG_STATE_HOME").or_else(|| Some(variable("HOME")?.join(".local/state"))).unwrap_or_default();
-    home.join(format!("cacheplane/{:016x}", fixed_hash(controllers.join(",").as_bytes())))
+    let variable = |name| {
+        std::env::var_os(name)
+            .filter(|value| !value.is_empty())
+            .map(PathBuf::from)
+    };
+    let home = variable("XDG_STATE_HOME")
+        .or_else(|| Some(variable("HOME")?.join(".local/state")))
+        .unwrap_or_default();
+    home.join(format!(
+        "cacheplane/{:016x}",
+        fixed_hash(controllers.join(",").as_bytes())
+    ))
 }
 
 fn router_credentials(folder: &Path) -> anyhow::Result<Credentials> {
     let [authority, certificate, key] =
         [AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE].map(|file| read_credential(folder, file));
-    Ok(Credentials { authority: authority?, certificate: certificate?, key: key? })
+    Ok(Credentials {
+        authority: authority?,
+        certificate: certificate?,
+        key: key?,
+    })
 }
 
 pub fn agent(args: AgentArgs) -> anyhow::Result<()> {
-    let AgentArgs { udp, tcp, cache, nfd, metrics, region: regions, .. } = args;
-    let (credentials, state) = (args.credentials.as_deref().map(router_credentials).transpose()?, args.state);
+    let AgentArgs {
+        udp,
+        tcp,
+        cache,
+        nfd,
+        metrics,
+        region: regions,
+        ..
+    } = args;
+    let (credentials, state) = (
+        args.credentials
+            .as_deref()
+            .map(router_credentials)
+            .transpose()?,
+        args.state,
+    );
     let state = Some(state.unwrap_or_else(|| usual_state(&args.controller)));
-    let controllers = args.name.map(|router| Controllers { router, urls: args.controller, credentials });
+    let controllers = args.name.map(|router| Controllers {
+        router,
+        urls: args.controller,
+        credentials,
+    });
     let socket = args.socket.or(nfd.is_none().then(|| DEFAULT_SOCKET.into()));
     let options = cacheplane_agent::Options {
         controllers,
@@ -201,10 +283,17 @@ pub fn agent(args: AgentArgs) -> anyhow::Result<()> {
     until_signalled(async |stop| {
         let socket = options.socket.clone();
         let agent = Agent::start(options).await?;
-        socket.iter().for_each(|socket| tracing::info!("listening on unix://{}", socket.display()));
-        agent.listening().iter().for_each(|address| tracing::info!("listening on {address}"));
+        socket
+            .iter()
+            .for_each(|socket| tracing::info!("listening on unix://{}", socket.display()));
+        agent
+            .listening()
+            .iter()
+            .for_each(|address| tracing::info!("listening on {address}"));
         let stopped = stop.run_until_cancelled(agent.failed()).await.is_none();
         agent.stop().await;
-        stopped.then_some(()).context("the packet thread has failed")
+        stopped
+            .then_some(())
+            .context("the packet thread has failed")
     })
 }

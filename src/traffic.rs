@@ -44,12 +44,26 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let workload = Workload { rate: Some(args.rate), ..Workload::default() };
+    let workload = Workload {
+        rate: Some(args.rate),
+        ..Workload::default()
+    };
     workload.validate()?;
-    let router = Router { name: "here".into(), users: 1, ..Router::default() };
-    let providers =
-        args.fetch.into_iter().map(|prefix| Provider { prefix, router: router.name.clone(), ..Provider::default() });
-    let network = Network { providers: providers.collect(), routers: vec![router], ..Network::default() };
+    let router = Router {
+        name: "here".into(),
+        users: 1,
+        ..Router::default()
+    };
+    let providers = args.fetch.into_iter().map(|prefix| Provider {
+        prefix,
+        router: router.name.clone(),
+        ..Provider::default()
+    });
+    let network = Network {
+        providers: providers.collect(),
+        routers: vec![router],
+        ..Network::default()
+    };
     until_signalled(async |stop| {
         let mut tasks = JoinSet::new();
         for prefix in args.serve {
@@ -57,7 +71,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         }
         if !network.providers.is_empty() {
             let consumers = vec![consumer(&mut tasks, args.socket)];
-            tasks.spawn(generate(Generator::new(&network, &workload, None, fastrand::u64(..)), consumers));
+            tasks.spawn(generate(
+                Generator::new(&network, &workload, None, fastrand::u64(..)),
+                consumers,
+            ));
         }
         stop.cancelled().await;
         Ok(())
@@ -65,7 +82,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 }
 
 /// Runs an application, and runs it again whenever it loses its forwarder.
-async fn keep_connected(socket: &Path, mut application: impl AsyncFnMut(Connection) -> anyhow::Result<Infallible>) {
+async fn keep_connected(
+    socket: &Path,
+    mut application: impl AsyncFnMut(Connection) -> anyhow::Result<Infallible>,
+) {
     let mut logged = String::new();
     loop {
         let Err(error) = async { application(Connection::open(socket).await?).await }.await;
@@ -80,7 +100,10 @@ async fn keep_connected(socket: &Path, mut application: impl AsyncFnMut(Connecti
 pub async fn produce(socket: PathBuf, prefix: NameBuf, delay_ms: f64) {
     let application = async move |mut connection: Connection| {
         connection.register(prefix.as_name()).await?;
-        let (mut answers, content) = (VecDeque::<(Instant, Vec<u8>)>::new(), [b'.'; PACKET_CONTENT as usize]);
+        let (mut answers, content) = (
+            VecDeque::<(Instant, Vec<u8>)>::new(),
+            [b'.'; PACKET_CONTENT as usize],
+        );
         loop {
             let due = answers.front().map(|first| first.0);
             tokio::select! {

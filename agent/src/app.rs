@@ -26,9 +26,14 @@ pub struct Connection {
 
 impl Connection {
     pub async fn open(path: &Path) -> anyhow::Result<Self> {
-        let socket =
-            UnixStream::connect(path).await.with_context(|| format!("cannot connect to {}", path.display()))?;
-        Ok(Self { socket, buffer: Vec::new(), start: 0 })
+        let socket = UnixStream::connect(path)
+            .await
+            .with_context(|| format!("cannot connect to {}", path.display()))?;
+        Ok(Self {
+            socket,
+            buffer: Vec::new(),
+            start: 0,
+        })
     }
 
     pub async fn send(&mut self, wire: &[u8]) -> anyhow::Result<()> {
@@ -39,7 +44,9 @@ impl Connection {
     pub async fn receive(&mut self) -> anyhow::Result<Frame<'_>> {
         loop {
             match tlv::element_size(&self.buffer[self.start..]) {
-                Some(size) if size > MAX_FRAME => bail!("the forwarder sent a frame of {size} bytes"),
+                Some(size) if size > MAX_FRAME => {
+                    bail!("the forwarder sent a frame of {size} bytes")
+                }
                 Some(size) if size <= self.buffer.len() - self.start => {
                     self.start += size;
                     return Ok(Frame::parse(&self.buffer[self.start - size..self.start])?);
@@ -48,7 +55,10 @@ impl Connection {
             }
             self.buffer.drain(..std::mem::take(&mut self.start));
             self.buffer.reserve(MAX_FRAME);
-            ensure!(self.socket.read_buf(&mut self.buffer).await? > 0, "the forwarder closed the connection");
+            ensure!(
+                self.socket.read_buf(&mut self.buffer).await? > 0,
+                "the forwarder closed the connection"
+            );
         }
     }
 
@@ -63,7 +73,9 @@ impl Connection {
                     (None, Ok(data)) if data.name().starts_with(interest.base_name()) => {
                         return Ok(frame.payload.to_vec());
                     }
-                    (Some(reason), _) if Interest::parse(frame.payload)?.name() == interest.name() => {
+                    (Some(reason), _)
+                        if Interest::parse(frame.payload)?.name() == interest.name() =>
+                    {
                         bail!("Nack {reason:?}")
                     }
                     _ => {}
@@ -78,17 +90,24 @@ impl Connection {
     pub async fn command(&mut self, command: &str, parameters: &Fields) -> anyhow::Result<Fields> {
         let mut retries = REPLAY_RETRIES;
         loop {
-            let reply = self.express(&parameters.command(command)).await.with_context(|| command.to_owned())?;
+            let reply = self
+                .express(&parameters.command(command))
+                .await
+                .with_context(|| command.to_owned())?;
             match Fields::from_response(Data::parse(&reply)?.content()) {
                 Err(status) if status.starts_with("403") && retries > 0 => retries -= 1,
-                outcome => return outcome.map_err(|status| anyhow!("{command} was refused: {status}")),
+                outcome => {
+                    return outcome.map_err(|status| anyhow!("{command} was refused: {status}"));
+                }
             }
             tokio::time::sleep(Duration::from_millis(1)).await;
         }
     }
 
     pub async fn register(&mut self, prefix: Name<'_>) -> anyhow::Result<()> {
-        self.command("rib/register", &Fields::default().with_name(prefix)).await.map(drop)
+        self.command("rib/register", &Fields::default().with_name(prefix))
+            .await
+            .map(drop)
     }
 
     /// Every segment of a dataset such as `rib/list`.
@@ -100,14 +119,22 @@ impl Connection {
                 must_be_fresh: first,
                 ..InterestBuilder::new(name.as_name(), fastrand::u32(..))
             };
-            let wire = self.express(&interest.build()).await.with_context(|| path.to_owned())?;
+            let wire = self
+                .express(&interest.build())
+                .await
+                .with_context(|| path.to_owned())?;
             let data = Data::parse(&wire)?;
-            let (versioned, segment) =
-                data.name().split_segment().with_context(|| format!("{path} has no segments"))?;
+            let (versioned, segment) = data
+                .name()
+                .split_segment()
+                .with_context(|| format!("{path} has no segments"))?;
             // A cache may answer the first Interest with any segment.
             let next = if first && segment > 0 { 0 } else { segment + 1 };
             content.extend_from_slice(if next > 0 { data.content() } else { &[] });
-            ensure!(content.len() <= MAX_DATASET_BYTES, "{path} is past the limit of {MAX_DATASET_BYTES} bytes");
+            ensure!(
+                content.len() <= MAX_DATASET_BYTES,
+                "{path} is past the limit of {MAX_DATASET_BYTES} bytes"
+            );
             if next > 0 && data.final_segment == Some(segment) {
                 return Ok(Fields::parse(&content)?);
             }

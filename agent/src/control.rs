@@ -43,21 +43,37 @@ pub struct Controllers {
 
 impl Controllers {
     pub(crate) fn endpoints(&self) -> anyhow::Result<Vec<Endpoint>> {
-        let scheme = if self.credentials.is_some() { "https" } else { "http" };
+        let scheme = if self.credentials.is_some() {
+            "https"
+        } else {
+            "http"
+        };
         let endpoint = |url: &String| {
             let (given, rest) = url.split_once("://").unwrap_or((scheme, url));
             match given {
                 _ if given == scheme => {}
                 "https" => bail!("{url} needs this router's --credentials"),
-                "http" => bail!("with --credentials the controller is reached by TLS: write https://{rest}"),
+                "http" => bail!(
+                    "with --credentials the controller is reached by TLS: write https://{rest}"
+                ),
                 _ => bail!("{url:?} is not a controller's address, such as http://127.0.0.1:7070"),
             }
-            let endpoint =
-                Endpoint::from_shared(format!("{scheme}://{rest}")).with_context(|| format!("{url:?} is not a URL"))?;
-            let endpoint = endpoint.http2_keep_alive_interval(KEEPALIVE.0).keep_alive_timeout(KEEPALIVE.1);
-            let Some(Credentials { authority, certificate, key }) = &self.credentials else { return Ok(endpoint) };
-            let tls =
-                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(authority)).domain_name(CONTROLLER_NAME);
+            let endpoint = Endpoint::from_shared(format!("{scheme}://{rest}"))
+                .with_context(|| format!("{url:?} is not a URL"))?;
+            let endpoint = endpoint
+                .http2_keep_alive_interval(KEEPALIVE.0)
+                .keep_alive_timeout(KEEPALIVE.1);
+            let Some(Credentials {
+                authority,
+                certificate,
+                key,
+            }) = &self.credentials
+            else {
+                return Ok(endpoint);
+            };
+            let tls = ClientTlsConfig::new()
+                .ca_certificate(Certificate::from_pem(authority))
+                .domain_name(CONTROLLER_NAME);
             endpoint
                 .tls_config(tls.identity(Identity::from_pem(certificate, key)))
                 .context("the credentials cannot be used")
@@ -77,8 +93,12 @@ pub(crate) struct Link {
 }
 
 fn explain(status: tonic::Status) -> anyhow::Error {
-    let cause = std::iter::successors(std::error::Error::source(&status), |error| error.source()).last();
-    cause.map_or_else(|| anyhow!("{}", status.message()), |cause| anyhow!("{cause}"))
+    let cause =
+        std::iter::successors(std::error::Error::source(&status), |error| error.source()).last();
+    cause.map_or_else(
+        || anyhow!("{}", status.message()),
+        |cause| anyhow!("{cause}"),
+    )
 }
 
 impl Link {
@@ -89,7 +109,10 @@ impl Link {
                 let before = self.intake.policy().version;
                 let Err(error) = self.session(endpoint).await;
                 _ = self.remote.call(|router| router.set_uplink(None)).await;
-                let (error, served) = (error.root_cause().to_string(), self.intake.policy().version != before);
+                let (error, served) = (
+                    error.root_cause().to_string(),
+                    self.intake.policy().version != before,
+                );
                 if served || error != *logged {
                     tracing::warn!(controller = %endpoint.uri(), error, "no session, so forwarding goes on by the last policy");
                 }
@@ -102,27 +125,43 @@ impl Link {
 
     async fn session(&mut self, endpoint: &Endpoint) -> anyhow::Result<std::convert::Infallible> {
         let (uplink, outgoing) = mpsc::channel(UPLINK_MESSAGES);
-        let hello =
-            Hello { router: self.name.clone(), version: self.intake.policy().version, address: self.address.clone() };
+        let hello = Hello {
+            router: self.name.clone(),
+            version: self.intake.policy().version,
+            address: self.address.clone(),
+        };
         uplink.try_send(AgentMessage::Hello(hello))?;
         let open = async {
-            let mut client =
-                ControlClient::new(endpoint.connect().await?).max_decoding_message_size(MAX_CONTROLLER_MESSAGE);
-            client.session(ReceiverStream::new(outgoing).map(|message| message.to_wire())).await.map_err(explain)
+            let mut client = ControlClient::new(endpoint.connect().await?)
+                .max_decoding_message_size(MAX_CONTROLLER_MESSAGE);
+            client
+                .session(ReceiverStream::new(outgoing).map(|message| message.to_wire()))
+                .await
+                .map_err(explain)
         };
-        let mut incoming =
-            tokio::time::timeout(OPEN_TIMEOUT, open).await.map_err(|_| anyhow!("it did not answer"))??.into_inner();
+        let mut incoming = tokio::time::timeout(OPEN_TIMEOUT, open)
+            .await
+            .map_err(|_| anyhow!("it did not answer"))??
+            .into_inner();
         tracing::info!(controller = %endpoint.uri(), "connected");
-        self.remote.call(move |router| router.set_uplink(Some(uplink))).await?;
+        self.remote
+            .call(move |router| router.set_uplink(Some(uplink)))
+            .await?;
         loop {
-            let message = incoming.message().await.map_err(explain)?.context("the controller ended the session")?;
+            let message = incoming
+                .message()
+                .await
+                .map_err(explain)?
+                .context("the controller ended the session")?;
             match message.kind {
                 Some(Kind::Policy(update)) => self.take_policy(*update).await?,
                 // A later release may send kinds that this one can do without.
                 None => {}
                 kind => {
                     let message = ControllerMessage::from_wire(v1::ControllerMessage { kind })?;
-                    self.remote.call(move |router| obey(router, &message)).await?;
+                    self.remote
+                        .call(move |router| obey(router, &message))
+                        .await?;
                 }
             }
         }
@@ -134,9 +173,18 @@ impl Link {
         let (intake, (reply, prepared)) = tokio::task::spawn_blocking(move || {
             let (offered, in_use) = (offered.number, intake.policy().version);
             let refusal = |fault: cacheplane_proto::BadMessage| {
-                (Reply { offered, in_use, error: Some(fault.to_string()), out_of_step: false }, None)
+                (
+                    Reply {
+                        offered,
+                        in_use,
+                        error: Some(fault.to_string()),
+                        out_of_step: false,
+                    },
+                    None,
+                )
             };
-            let outcome = PolicyUpdate::from_wire(update).map_or_else(refusal, |update| intake.accept(&update));
+            let outcome = PolicyUpdate::from_wire(update)
+                .map_or_else(refusal, |update| intake.accept(&update));
             (intake, outcome)
         })
         .await?;
@@ -165,7 +213,9 @@ fn obey(router: &mut crate::router::Router, message: &ControllerMessage) {
         ControllerMessage::Hints(hints) => router.forwarder.handle_hints(router.now(), hints),
         ControllerMessage::Poll { round } => router.report(*round),
         ControllerMessage::Purge(prefix) => {
-            let packets = router.forwarder.purge(router.now(), prefix.as_name(), usize::MAX);
+            let packets = router
+                .forwarder
+                .purge(router.now(), prefix.as_name(), usize::MAX);
             tracing::info!(%prefix, packets, "purged");
         }
         ControllerMessage::Policy(_) => {}

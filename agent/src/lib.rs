@@ -62,28 +62,50 @@ pub struct Agent {
 
 impl Agent {
     pub async fn start(options: Options) -> anyhow::Result<Self> {
-        let name = options.controllers.as_ref().map(|controllers| controllers.router.as_str());
-        let span = name.map_or_else(tracing::Span::none, |name| tracing::info_span!("agent", router = ?name));
-        let endpoints = options.controllers.as_ref().map(Controllers::endpoints).transpose()?;
-        let saved =
-            name.zip(options.state.as_deref()).map(|(name, folder)| SavedPolicy::open(folder, name)).transpose()?;
+        let name = options
+            .controllers
+            .as_ref()
+            .map(|controllers| controllers.router.as_str());
+        let span = name.map_or_else(
+            tracing::Span::none,
+            |name| tracing::info_span!("agent", router = ?name),
+        );
+        let endpoints = options
+            .controllers
+            .as_ref()
+            .map(Controllers::endpoints)
+            .transpose()?;
+        let saved = name
+            .zip(options.state.as_deref())
+            .map(|(name, folder)| SavedPolicy::open(folder, name))
+            .transpose()?;
         let metrics = match options.metrics {
-            Some(at) => {
-                Some(tokio::net::TcpListener::bind(at).await.with_context(|| format!("cannot serve metrics on {at}"))?)
-            }
+            Some(at) => Some(
+                tokio::net::TcpListener::bind(at)
+                    .await
+                    .with_context(|| format!("cannot serve metrics on {at}"))?,
+            ),
             None => None,
         };
 
         let mut intake = Intake::default();
-        let first =
-            span.in_scope(|| saved.as_ref().and_then(SavedPolicy::load)).unwrap_or_else(|| standalone(options.cache));
+        let first = span
+            .in_scope(|| saved.as_ref().and_then(SavedPolicy::load))
+            .unwrap_or_else(|| standalone(options.cache));
         let (prepared, (policies, policy)) = (intake.adopt(first.clone()), watch::channel(first));
-        let (remote, listening, thread) = router::spawn(options.clone(), prepared, span.clone()).await?;
+        let (remote, listening, thread) =
+            router::spawn(options.clone(), prepared, span.clone()).await?;
 
         let mut tasks = JoinSet::new();
         if let Some((name, endpoints)) = name.zip(endpoints) {
             let (name, address) = (name.into(), listening.first().cloned());
-            let link = control::Link { name, address, intake, policies, remote: remote.clone() };
+            let link = control::Link {
+                name,
+                address,
+                intake,
+                policies,
+                remote: remote.clone(),
+            };
             tasks.spawn(link.run(endpoints).instrument(span.clone()));
             tasks.spawn(resolver::run(policy.clone(), remote.clone()).instrument(span.clone()));
         }
@@ -96,7 +118,14 @@ impl Agent {
         if let Some(listener) = metrics {
             tasks.spawn(metrics::serve(listener, remote.clone()));
         }
-        Ok(Self { remote, listening, tasks, thread, policy, saved })
+        Ok(Self {
+            remote,
+            listening,
+            tasks,
+            thread,
+            policy,
+            saved,
+        })
     }
 
     /// The UDP and TCP addresses that the options asked for, with the ports that they got.
@@ -114,7 +143,15 @@ impl Agent {
 
     /// Every name in the store.
     pub async fn stored(&self) -> anyhow::Result<Vec<NameBuf>> {
-        self.remote.call(|router| router.forwarder.stored().map(|name| name.to_buf()).collect()).await
+        self.remote
+            .call(|router| {
+                router
+                    .forwarder
+                    .stored()
+                    .map(|name| name.to_buf())
+                    .collect()
+            })
+            .await
     }
 
     /// Resolves if the packet thread ends by itself, which only a failure makes it do.
@@ -137,7 +174,16 @@ impl Agent {
 
 fn standalone(cache: Option<Capacity>) -> Policy {
     let usual = Settings::default();
-    let packets = cache.map_or(usual.cache, |cache| cache.packets().try_into().unwrap_or(u32::MAX));
-    let settings = Settings { cache: packets, sized: matches!(cache, Some(Capacity::Bytes(_))), ..usual };
-    Policy { settings: settings.into(), ..Policy::default() }
+    let packets = cache.map_or(usual.cache, |cache| {
+        cache.packets().try_into().unwrap_or(u32::MAX)
+    });
+    let settings = Settings {
+        cache: packets,
+        sized: matches!(cache, Some(Capacity::Bytes(_))),
+        ..usual
+    };
+    Policy {
+        settings: settings.into(),
+        ..Policy::default()
+    }
 }

@@ -13,15 +13,27 @@ use crate::router::Remote;
 const INTERVAL: Duration = Duration::from_secs(2);
 
 fn host_names(policy: &Policy) -> BTreeSet<String> {
-    let neighbours = policy.settings.neighbours.iter().map(|neighbour| &neighbour.address);
-    let addresses =
-        neighbours.chain(policy.providers.iter().map(|provider| &provider.origin)).chain([&policy.settings.address]);
-    addresses.flatten().map(|address| address.host.clone()).filter(|host| host.parse::<IpAddr>().is_err()).collect()
+    let neighbours = policy
+        .settings
+        .neighbours
+        .iter()
+        .map(|neighbour| &neighbour.address);
+    let addresses = neighbours
+        .chain(policy.providers.iter().map(|provider| &provider.origin))
+        .chain([&policy.settings.address]);
+    addresses
+        .flatten()
+        .map(|address| address.host.clone())
+        .filter(|host| host.parse::<IpAddr>().is_err())
+        .collect()
 }
 
 /// IPv4 first, so that both ends of a link choose the same family.
 async fn resolve(host: String) -> (String, Vec<IpAddr>) {
-    let found = tokio::net::lookup_host((host.as_str(), 0)).await.into_iter().flatten();
+    let found = tokio::net::lookup_host((host.as_str(), 0))
+        .await
+        .into_iter()
+        .flatten();
     let addresses: BTreeSet<IpAddr> = found.map(|address| address.ip()).collect();
     (host, addresses.into_iter().collect())
 }
@@ -40,7 +52,10 @@ pub(crate) async fn run(mut policy: watch::Receiver<Policy>, remote: Remote) {
             }
         }
         let changed = policy.wait_for(|policy| host_names(policy) != wanted);
-        if tokio::time::timeout(INTERVAL, changed).await.is_ok_and(|changed| changed.is_err()) {
+        if tokio::time::timeout(INTERVAL, changed)
+            .await
+            .is_ok_and(|changed| changed.is_err())
+        {
             return;
         }
     }

@@ -28,7 +28,10 @@ impl SavedPolicy {
         std::fs::create_dir_all(folder)
             .with_context(|| format!("cannot make {}. Choose another --state", folder.display()))?;
         let path = folder.join(format!("{}.policy", file_name(router)));
-        Ok(Self { path, written: Arc::default() })
+        Ok(Self {
+            path,
+            written: Arc::default(),
+        })
     }
 
     /// A file that cannot be used is set aside, and the agent starts without it.
@@ -52,7 +55,14 @@ impl SavedPolicy {
     }
 
     pub fn save(&self, policy: &Policy) {
-        let Some(mut written) = self.written.lock().ok().filter(|written| **written < policy.version) else { return };
+        let Some(mut written) = self
+            .written
+            .lock()
+            .ok()
+            .filter(|written| **written < policy.version)
+        else {
+            return;
+        };
         let (body, draft) = (policy.whole().encode(), self.path.with_extension("new"));
         let write = || {
             let mut file = File::create(&draft)?;
@@ -62,7 +72,9 @@ impl SavedPolicy {
         };
         match write() {
             Ok(()) => *written = policy.version,
-            Err(error) => tracing::error!(%error, file = %self.path.display(), "cannot save the policy"),
+            Err(error) => {
+                tracing::error!(%error, file = %self.path.display(), "cannot save the policy")
+            }
         }
     }
 
@@ -76,8 +88,13 @@ impl SavedPolicy {
 }
 
 fn decode(bytes: &[u8]) -> anyhow::Result<Policy> {
-    let (checksum, body) =
-        bytes.strip_prefix(FORMAT).and_then(<[u8]>::split_first_chunk).context("its format is unknown")?;
-    ensure!(u64::from_be_bytes(*checksum) == fixed_hash(body), "its checksum is wrong");
+    let (checksum, body) = bytes
+        .strip_prefix(FORMAT)
+        .and_then(<[u8]>::split_first_chunk)
+        .context("its format is unknown")?;
+    ensure!(
+        u64::from_be_bytes(*checksum) == fixed_hash(body),
+        "its checksum is wrong"
+    );
     Ok(Policy::default().updated(&PolicyUpdate::decode(body)?)?)
 }

@@ -22,12 +22,22 @@ impl Outbox for Nowhere {
 
 pub fn holds_up() {
     let names = || (0..ENTRIES).map(|at| NameBuf::default().child("video").child(at.to_string()));
-    let plain = Policy { settings: Settings { cache: ENTRIES, ..Settings::default() }.into(), ..Policy::default() };
+    let plain = Policy {
+        settings: Settings {
+            cache: ENTRIES,
+            ..Settings::default()
+        }
+        .into(),
+        ..Policy::default()
+    };
     let routes = Policy {
         routes: std::sync::Arc::new(names().map(|name| (name, NextHops::default())).collect()),
         ..plain.clone()
     };
-    let pins = Policy { pins: std::sync::Arc::new(names().map(|name| (name, Pin::default())).collect()), ..plain };
+    let pins = Policy {
+        pins: std::sync::Arc::new(names().map(|name| (name, Pin::default())).collect()),
+        ..plain
+    };
     for (what, policy) in [("routes", routes), ("replicas", pins)] {
         let (mut forwarder, prepared) = (Forwarder::new(1), Intake::default().adopt(policy));
         let began = Instant::now();
@@ -40,12 +50,25 @@ pub fn holds_up() {
         }
         println!("  100,000 {what}, each turn: {}", spread(turns));
     }
-    let (mut forwarder, holders) =
-        (Forwarder::new(1), names().map(|name| (NameKey::of(name.as_name()), Some(1))).collect::<Vec<_>>());
+    let (mut forwarder, holders) = (
+        Forwarder::new(1),
+        names()
+            .map(|name| (NameKey::of(name.as_name()), Some(1)))
+            .collect::<Vec<_>>(),
+    );
     let take = |holders: &[_]| {
-        let (hints, began) = (Hints { holders: holders.into(), ..Hints::default() }, Instant::now());
+        let (hints, began) = (
+            Hints {
+                holders: holders.into(),
+                ..Hints::default()
+            },
+            Instant::now(),
+        );
         forwarder.handle_hints(0, &hints);
         began.elapsed()
     };
-    println!("  100,000 RIT entries, each message: {}", spread(holders.chunks(Hints::CHUNK).map(take).collect()));
+    println!(
+        "  100,000 RIT entries, each message: {}",
+        spread(holders.chunks(Hints::CHUNK).map(take).collect())
+    );
 }

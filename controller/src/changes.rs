@@ -17,11 +17,23 @@ fn parts(network: &Network) -> BTreeMap<String, Value> {
     fn part(title: String, settings: &impl Serialize) -> (String, Value) {
         (title, serde_json::to_value(settings).unwrap_or_default())
     }
-    let mut parts =
-        BTreeMap::from([part("planning".into(), &network.planning), part("defaults".into(), &network.defaults)]);
+    let mut parts = BTreeMap::from([
+        part("planning".into(), &network.planning),
+        part("defaults".into(), &network.defaults),
+    ]);
     parts.extend(network.qos.iter().map(|qos| part("qos".into(), qos)));
-    parts.extend(network.routers.iter().map(|router| part(format!("router {:?}", router.name), router)));
-    parts.extend(network.providers.iter().map(|provider| part(format!("provider {}", provider.prefix), provider)));
+    parts.extend(
+        network
+            .routers
+            .iter()
+            .map(|router| part(format!("router {:?}", router.name), router)),
+    );
+    parts.extend(
+        network
+            .providers
+            .iter()
+            .map(|provider| part(format!("provider {}", provider.prefix), provider)),
+    );
     parts.extend(network.links.iter().map(|link| {
         let [a, b] = &link.between;
         part(format!("link {:?} to {:?}", a.min(b), a.max(b)), link)
@@ -37,13 +49,35 @@ pub(crate) fn between_networks(old: &Network, new: &Network) -> Vec<String> {
             lines.push(format!("added {title}"));
             continue;
         };
-        let keys: BTreeSet<&String> =
-            [earlier, settings].into_iter().filter_map(Value::as_object).flat_map(|map| map.keys()).collect();
-        let show = |value: &Value| if value.is_null() { "unset".into() } else { format!("{:.200}", value.to_string()) };
-        let changed = keys.into_iter().filter(|key| earlier[*key] != settings[*key]);
-        lines.extend(changed.map(|key| format!("{title}: {key} {} → {}", show(&earlier[key]), show(&settings[key]))));
+        let keys: BTreeSet<&String> = [earlier, settings]
+            .into_iter()
+            .filter_map(Value::as_object)
+            .flat_map(|map| map.keys())
+            .collect();
+        let show = |value: &Value| {
+            if value.is_null() {
+                "unset".into()
+            } else {
+                format!("{:.200}", value.to_string())
+            }
+        };
+        let changed = keys
+            .into_iter()
+            .filter(|key| earlier[*key] != settings[*key]);
+        lines.extend(changed.map(|key| {
+            format!(
+                "{title}: {key} {} → {}",
+                show(&earlier[key]),
+                show(&settings[key])
+            )
+        }));
     }
-    lines.extend(before.keys().filter(|title| !after.contains_key(*title)).map(|title| format!("removed {title}")));
+    lines.extend(
+        before
+            .keys()
+            .filter(|title| !after.contains_key(*title))
+            .map(|title| format!("removed {title}")),
+    );
     if lines.is_empty() && old != new {
         lines.push("changed the order of routers, links or providers".into());
     }
@@ -82,7 +116,9 @@ fn differences<'a, K: Ord, V: PartialEq>(
     new: &'a BTreeMap<K, V>,
 ) -> impl Iterator<Item = (&'a K, Option<&'a V>, Option<&'a V>)> {
     let keys: BTreeSet<&K> = old.keys().chain(new.keys()).collect();
-    keys.into_iter().map(|key| (key, old.get(key), new.get(key))).filter(|(_, old, new)| old != new)
+    keys.into_iter()
+        .map(|key| (key, old.get(key), new.get(key)))
+        .filter(|(_, old, new)| old != new)
 }
 
 impl PlanRecord {
@@ -92,7 +128,12 @@ impl PlanRecord {
             id: self.id + 1,
             allocations: plan.allocations.clone(),
             providers: plan.providers.clone(),
-            cores: plan.routers.iter().filter(|router| router.core).map(|router| router.name.clone()).collect(),
+            cores: plan
+                .routers
+                .iter()
+                .filter(|router| router.core)
+                .map(|router| router.name.clone())
+                .collect(),
             matches: plan
                 .routers
                 .iter()
@@ -104,21 +145,31 @@ impl PlanRecord {
             record
                 .allocations
                 .iter()
-                .map(|held| ((held.provider.to_string(), held.router.clone()), held.packets))
+                .map(|held| {
+                    (
+                        (held.provider.to_string(), held.router.clone()),
+                        held.packets,
+                    )
+                })
                 .collect()
         });
-        let resized = differences(&before, &after).map(|((provider, router), before, after)| Resized {
-            provider: provider.clone(),
-            router: router.clone(),
-            before: before.copied().unwrap_or(0),
-            after: after.copied().unwrap_or(0),
-        });
-        let rematched = differences(&self.matches, &next.matches).map(|(edge, before, after)| Rematched {
-            edge: edge.clone(),
-            before: before.cloned(),
-            after: after.cloned(),
-        });
-        next.changes = PlanChanges { allocations: resized.collect(), matches: rematched.collect() };
+        let resized =
+            differences(&before, &after).map(|((provider, router), before, after)| Resized {
+                provider: provider.clone(),
+                router: router.clone(),
+                before: before.copied().unwrap_or(0),
+                after: after.copied().unwrap_or(0),
+            });
+        let rematched =
+            differences(&self.matches, &next.matches).map(|(edge, before, after)| Rematched {
+                edge: edge.clone(),
+                before: before.cloned(),
+                after: after.cloned(),
+            });
+        next.changes = PlanChanges {
+            allocations: resized.collect(),
+            matches: rematched.collect(),
+        };
         next
     }
 }

@@ -31,13 +31,15 @@ const FILES: &[(&str, &str)] = files![
 ];
 
 pub(crate) fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
-    FILES.iter().fold(Router::new(), |router, &(name, content)| {
-        let (path, kind) = match name.rsplit('.').next() {
-            Some("html") => ("/".into(), "text/html; charset=utf-8"),
-            Some("css") => (format!("/assets/{name}"), "text/css; charset=utf-8"),
-            Some("svg") => (format!("/assets/{name}"), "image/svg+xml"),
-            _ => (format!("/assets/{name}"), "text/javascript; charset=utf-8"),
-        };
-        router.route(&path, get(([(header::CONTENT_TYPE, kind)], content)))
-    })
+    FILES
+        .iter()
+        .fold(Router::new(), |router, &(name, content)| {
+            let (path, kind) = match name.rsplit('.').next() {
+                Some("html") => ("/".into(), "text/html; charset=utf-8"),
+                Some("css") => (format!("/assets/{name}"), "text/css; charset=utf-8"),
+                Some("svg") => (format!("/assets/{name}"), "image/svg+xml"),
+                _ => (format!("/assets/{name}"), "text/javascript; charset=utf-8"),
+            };
+            router.route(&path, get(([(header::CONTENT_TYPE, kind)], content)))
+        })
 }

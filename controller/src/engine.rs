@@ -59,18 +59,35 @@ impl Handle {
         recorder: Recorder,
     ) -> anyhow::Result<Self> {
         let ((tasks, inbox), (ready, first)) = (mpsc::channel(INBOX), oneshot::channel());
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
-        std::thread::Builder::new().name("planner".into()).spawn(move || {
-            let plane = ControlPlane::new(0, revision.network.clone(), epoch, memory, in_parallel);
-            let (snapshots, first) = watch::channel(Arc::new(Snapshot::of(&plane, revision.number)));
-            _ = ready.send(first);
-            let (sessions, started) = (Vec::new(), Instant::now());
-            runtime.block_on(
-                Engine { plane, revision: revision.number, sessions, opened: 0, started, recorder, snapshots }
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_time()
+            .build()?;
+        std::thread::Builder::new()
+            .name("planner".into())
+            .spawn(move || {
+                let plane =
+                    ControlPlane::new(0, revision.network.clone(), epoch, memory, in_parallel);
+                let (snapshots, first) =
+                    watch::channel(Arc::new(Snapshot::of(&plane, revision.number)));
+                _ = ready.send(first);
+                let (sessions, started) = (Vec::new(), Instant::now());
+                runtime.block_on(
+                    Engine {
+                        plane,
+                        revision: revision.number,
+                        sessions,
+                        opened: 0,
+                        started,
+                        recorder,
+                        snapshots,
+                    }
                     .run(inbox),
-            );
-        })?;
-        Ok(Self { tasks, snapshots: first.await? })
+                );
+            })?;
+        Ok(Self {
+            tasks,
+            snapshots: first.await?,
+        })
     }
 
     pub fn snapshot(&self) -> Arc<Snapshot> {
@@ -83,7 +100,10 @@ impl Handle {
     }
 
     /// `None` if the engine has stopped.
-    pub async fn call<T: Send + 'static>(&self, task: impl FnOnce(&mut Engine) -> T + Send + 'static) -> Option<T> {
+    pub async fn call<T: Send + 'static>(
+        &self,
+        task: impl FnOnce(&mut Engine) -> T + Send + 'static,
+    ) -> Option<T> {
         let (reply, result) = oneshot::channel();
         self.tell(move |engine| _ = reply.send(task(engine))).await;
         result.await.ok()
@@ -108,16 +128,22 @@ impl Engine {
         'running: loop {
             if self.deliver() {
                 // Agents are given a moment to apply a new plan, or every period would show them out of sync.
-                publish_after =
-                    publish_after.max(self.now() + SNAPSHOT_INTERVAL.min(self.plane.network().period() / 4));
+                publish_after = publish_after
+                    .max(self.now() + SNAPSHOT_INTERVAL.min(self.plane.network().period() / 4));
             }
             if changed && publish_after <= self.now() {
                 // Snapshots of a large network take a bounded share of the thread.
                 let began = self.now();
                 self.publish();
-                (publish_after, changed) = (self.now() + SNAPSHOT_INTERVAL.max(10 * (self.now() - began)), false);
+                (publish_after, changed) = (
+                    self.now() + SNAPSHOT_INTERVAL.max(10 * (self.now() - began)),
+                    false,
+                );
             }
-            let due = self.plane.next_timeout().min(if changed { publish_after } else { Micros::MAX });
+            let due =
+                self.plane
+                    .next_timeout()
+                    .min(if changed { publish_after } else { Micros::MAX });
             let received = tokio::time::timeout_at(
                 (self.started + Duration::from_micros(due)).into(),
                 inbox.recv_many(&mut tasks, INBOX),
@@ -139,17 +165,23 @@ impl Engine {
     }
 
     fn publish(&mut self) {
-        self.snapshots.send_replace(Arc::new(Snapshot::of(&self.plane, self.revision)));
+        self.snapshots
+            .send_replace(Arc::new(Snapshot::of(&self.plane, self.revision)));
     }
 
     /// True if a period has ended.
     fn deliver(&mut self) -> bool {
         for (router, message) in self.plane.take_messages() {
-            let Some(Some(session)) = self.sessions.get(router as usize) else { continue };
+            let Some(Some(session)) = self.sessions.get(router as usize) else {
+                continue;
+            };
             let message = message.to_wire();
             self.plane.count_control_bytes(framed_size(&message));
             if session.downlink.try_send(Ok(message)).is_err() {
-                self.end(session.id, Status::resource_exhausted("the agent does not keep up with its messages"));
+                self.end(
+                    session.id,
+                    Status::resource_exhausted("the agent does not keep up with its messages"),
+                );
             }
         }
         let mut period_ended = false;
@@ -180,20 +212,30 @@ impl Engine {
         let router = self.plane.connect(self.now(), hello)?;
         self.opened += 1;
         let id = SessionId(router, self.opened);
-        self.sessions.resize_with(self.plane.routers().len(), || None);
+        self.sessions
+            .resize_with(self.plane.routers().len(), || None);
         if let Some(old) = self.sessions[router as usize].replace(Session { id, downlink }) {
-            _ = old.downlink.try_send(Err(Status::aborted("another agent has connected under this router's name")));
+            _ = old.downlink.try_send(Err(Status::aborted(
+                "another agent has connected under this router's name",
+            )));
         }
         Ok(id)
     }
 
     fn is_open(&self, id: SessionId) -> bool {
-        self.sessions.get(id.0 as usize).and_then(Option::as_ref).is_some_and(|session| session.id == id)
+        self.sessions
+            .get(id.0 as usize)
+            .and_then(Option::as_ref)
+            .is_some_and(|session| session.id == id)
     }
 
     pub fn handle(&mut self, id: SessionId, message: AgentMessage, bytes: usize) {
         if self.is_open(id) {
-            if let AgentMessage::Reply(cacheplane_model::message::Reply { error: Some(error), .. }) = &message {
+            if let AgentMessage::Reply(cacheplane_model::message::Reply {
+                error: Some(error),
+                ..
+            }) = &message
+            {
                 tracing::warn!(router = ?self.plane.network().routers[id.0 as usize].name, error, "an agent refused its policy");
             }
             self.plane.count_control_bytes(bytes);
@@ -202,15 +244,25 @@ impl Engine {
     }
 
     pub fn end(&mut self, id: SessionId, reason: Status) {
-        if let Some(session) = self.is_open(id).then(|| self.sessions[id.0 as usize].take()).flatten() {
+        if let Some(session) = self
+            .is_open(id)
+            .then(|| self.sessions[id.0 as usize].take())
+            .flatten()
+        {
             _ = session.downlink.try_send(Err(reason));
             self.plane.disconnect(self.now(), id.0);
         }
     }
 
     pub fn end_sessions(&mut self, reason: &str) {
-        let ids: Vec<SessionId> = self.sessions.iter().flatten().map(|session| session.id).collect();
-        ids.into_iter().for_each(|id| self.end(id, Status::unavailable(reason)));
+        let ids: Vec<SessionId> = self
+            .sessions
+            .iter()
+            .flatten()
+            .map(|session| session.id)
+            .collect();
+        ids.into_iter()
+            .for_each(|id| self.end(id, Status::unavailable(reason)));
     }
 
     /// The time of day at which the engine's clock showed `time`.

@@ -29,9 +29,13 @@ const BYTE_RATE: f64 = 8e6;
 
 struct Service(Arc<Shared>);
 
-pub(crate) fn serve(listener: TcpListener, shared: Arc<Shared>) -> anyhow::Result<impl Future<Output = ()>> {
-    let mut server =
-        Server::builder().http2_keepalive_interval(Some(KEEPALIVE.0)).http2_keepalive_timeout(Some(KEEPALIVE.1));
+pub(crate) fn serve(
+    listener: TcpListener,
+    shared: Arc<Shared>,
+) -> anyhow::Result<impl Future<Output = ()>> {
+    let mut server = Server::builder()
+        .http2_keepalive_interval(Some(KEEPALIVE.0))
+        .http2_keepalive_timeout(Some(KEEPALIVE.1));
     if let Some(identity) = &shared.identity {
         let tls = ServerTlsConfig::new()
             .identity(Identity::from_pem(&identity.certificate, &identity.key))
@@ -42,19 +46,37 @@ pub(crate) fn serve(listener: TcpListener, shared: Arc<Shared>) -> anyhow::Resul
     }
     let (reporter, health) = tonic_health::server::health_reporter();
     let reflection = || {
-        let builder = tonic_reflection::server::Builder::configure().register_encoded_file_descriptor_set(DESCRIPTORS);
+        let builder = tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS);
         builder.register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let control = ControlServer::new(Service(shared.clone())).max_decoding_message_size(MAX_AGENT_MESSAGE);
-    let routes = server.max_concurrent_streams(16).add_service(control).add_service(health);
-    let routes = routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?);
+    let control =
+        ControlServer::new(Service(shared.clone())).max_decoding_message_size(MAX_AGENT_MESSAGE);
+    let routes = server
+        .max_concurrent_streams(16)
+        .add_service(control)
+        .add_service(health);
+    let routes = routes
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?);
 
     let mut role = shared.role.subscribe();
     let report_health = async move {
         let mut serving = None;
-        while let Ok(now) = role.wait_for(|role| Some(role.serving) != serving).await.map(|role| role.serving) {
+        while let Ok(now) = role
+            .wait_for(|role| Some(role.serving) != serving)
+            .await
+            .map(|role| role.serving)
+        {
             reporter
-                .set_service_status(SERVICE_NAME, if now { ServingStatus::Serving } else { ServingStatus::NotServing })
+                .set_service_status(
+                    SERVICE_NAME,
+                    if now {
+                        ServingStatus::Serving
+                    } else {
+                        ServingStatus::NotServing
+                    },
+                )
                 .await;
             serving = Some(now);
         }
@@ -62,7 +84,11 @@ pub(crate) fn serve(listener: TcpListener, shared: Arc<Shared>) -> anyhow::Resul
     let (listener, threads) = (listener.into_std()?, Threads::start()?);
     let serving = async move {
         let incoming = TcpIncoming::from(TcpListener::from_std(listener)?).with_nodelay(Some(true));
-        anyhow::Ok(routes.serve_with_incoming_shutdown(incoming, shared.stopping.clone().cancelled_owned()).await?)
+        anyhow::Ok(
+            routes
+                .serve_with_incoming_shutdown(incoming, shared.stopping.clone().cancelled_owned())
+                .await?,
+        )
     };
     Ok(async move {
         tokio::select! {
@@ -77,21 +103,35 @@ struct Threads(Option<Runtime>);
 
 impl Threads {
     fn start() -> std::io::Result<Self> {
-        let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
-        let runtime =
-            Builder::new_multi_thread().worker_threads(workers).thread_name("streams").enable_all().build()?;
+        let workers =
+            std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        let runtime = Builder::new_multi_thread()
+            .worker_threads(workers)
+            .thread_name("streams")
+            .enable_all()
+            .build()?;
         Ok(Self(Some(runtime)))
     }
 
-    async fn run(self, task: impl Future<Output = anyhow::Result<()>> + Send + 'static) -> anyhow::Result<()> {
-        self.0.as_ref().context("the runtime has gone")?.spawn(task).await?
+    async fn run(
+        self,
+        task: impl Future<Output = anyhow::Result<()>> + Send + 'static,
+    ) -> anyhow::Result<()> {
+        self.0
+            .as_ref()
+            .context("the runtime has gone")?
+            .spawn(task)
+            .await?
     }
 }
 
 /// A runtime's own drop waits, which a task may not.
 impl Drop for Threads {
     fn drop(&mut self) {
-        self.0.take().into_iter().for_each(Runtime::shutdown_background);
+        self.0
+            .take()
+            .into_iter()
+            .for_each(Runtime::shutdown_background);
     }
 }
 
@@ -101,35 +141,59 @@ fn decode(message: v1::AgentMessage) -> Result<AgentMessage, Status> {
 
 impl Service {
     fn certificate<T>(&self, request: &Request<T>) -> Result<Option<RouterCertificate>, Status> {
-        let Some(_) = self.0.identity else { return Ok(None) };
-        let certificate = request.peer_certs().and_then(|chain| RouterCertificate::parse(chain.first()?));
-        let certificate = certificate.ok_or_else(|| Status::unauthenticated("the certificate names no router"))?;
+        let Some(_) = self.0.identity else {
+            return Ok(None);
+        };
+        let certificate = request
+            .peer_certs()
+            .and_then(|chain| RouterCertificate::parse(chain.first()?));
+        let certificate = certificate
+            .ok_or_else(|| Status::unauthenticated("the certificate names no router"))?;
         certificate
             .fault(&self.0.grants.borrow())
-            .map_or(Ok(Some(certificate)), |fault| Err(Status::unauthenticated(fault)))
+            .map_or(Ok(Some(certificate)), |fault| {
+                Err(Status::unauthenticated(fault))
+            })
     }
 
     async fn open(
         &self,
         request: Request<Streaming<v1::AgentMessage>>,
     ) -> Result<<Self as Control>::SessionStream, Status> {
-        let (certificate, peer, role) =
-            (self.certificate(&request)?, request.remote_addr(), self.0.role.borrow().clone());
+        let (certificate, peer, role) = (
+            self.certificate(&request)?,
+            request.remote_addr(),
+            self.0.role.borrow().clone(),
+        );
         let standby = || Status::unavailable("this controller is not the leader");
-        let (engine, mut incoming) = (role.engine.filter(|_| role.serving).ok_or_else(standby)?, request.into_inner());
-        let first = tokio::time::timeout(HELLO_TIMEOUT, incoming.message()).await.unwrap_or(Ok(None))?;
+        let (engine, mut incoming) = (
+            role.engine.filter(|_| role.serving).ok_or_else(standby)?,
+            request.into_inner(),
+        );
+        let first = tokio::time::timeout(HELLO_TIMEOUT, incoming.message())
+            .await
+            .unwrap_or(Ok(None))?;
         let Some(AgentMessage::Hello(mut hello)) = first.map(decode).transpose()? else {
             return Err(Status::invalid_argument("a session must begin with Hello"));
         };
-        if let Some(other) = certificate.as_ref().filter(|certificate| certificate.router != hello.router) {
+        if let Some(other) = certificate
+            .as_ref()
+            .filter(|certificate| certificate.router != hello.router)
+        {
             return Err(Status::permission_denied(format!(
                 "the certificate is for router {:?}, not {:?}",
                 other.router, hello.router
             )));
         }
         // An agent that listens on every address is reached at the one that it calls from.
-        if let Some((address, peer)) = hello.address.as_mut().zip(peer.as_ref().map(SocketAddr::ip))
-            && address.host.parse().is_ok_and(|ip: IpAddr| ip.is_unspecified())
+        if let Some((address, peer)) = hello
+            .address
+            .as_mut()
+            .zip(peer.as_ref().map(SocketAddr::ip))
+            && address
+                .host
+                .parse()
+                .is_ok_and(|ip: IpAddr| ip.is_unspecified())
         {
             address.host = peer.to_canonical().to_string();
         }
@@ -144,7 +208,11 @@ impl Service {
         let shared = self.0.clone();
         tokio::spawn(async move {
             let Err(reason) = listen(incoming, &engine, id, &shared, certificate).await;
-            tracing::debug!(?router, reason = reason.message(), "an agent's session ended");
+            tracing::debug!(
+                ?router,
+                reason = reason.message(),
+                "an agent's session ended"
+            );
             engine.tell(move |engine| engine.end(id, reason)).await;
         });
         Ok(ReceiverStream::new(outgoing))
@@ -163,7 +231,9 @@ impl Control for Service {
         self.open(request)
             .await
             .map(Response::new)
-            .inspect_err(|status| tracing::debug!(?peer, reason = status.message(), "refused an agent"))
+            .inspect_err(|status| {
+                tracing::debug!(?peer, reason = status.message(), "refused an agent")
+            })
     }
 }
 
@@ -174,8 +244,10 @@ async fn listen(
     shared: &Shared,
     certificate: Option<RouterCertificate>,
 ) -> Result<std::convert::Infallible, Status> {
-    let (mut messages, mut bytes) =
-        (Bucket::new(MESSAGE_RATE, 5.0 * MESSAGE_RATE), Bucket::new(BYTE_RATE, MAX_AGENT_MESSAGE as f64));
+    let (mut messages, mut bytes) = (
+        Bucket::new(MESSAGE_RATE, 5.0 * MESSAGE_RATE),
+        Bucket::new(BYTE_RATE, MAX_AGENT_MESSAGE as f64),
+    );
     let mut checks = tokio::time::interval(Duration::from_secs(1));
     loop {
         let message = tokio::select! {
@@ -190,7 +262,10 @@ async fn listen(
         // A later release may send kinds that this one can do without.
         if message.kind.is_some() {
             let message = decode(message)?;
-            if !engine.tell(move |engine| engine.handle(id, message, size)).await {
+            if !engine
+                .tell(move |engine| engine.handle(id, message, size))
+                .await
+            {
                 return Err(Status::unavailable("the controller no longer leads"));
             }
         }

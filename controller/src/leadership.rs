@@ -38,10 +38,20 @@ struct Candidate {
 }
 
 /// Stands for election once, waits for the first plan if it wins, and gives the task that carries on.
-pub(crate) async fn begin(shared: Arc<Shared>, retention: Duration) -> anyhow::Result<impl Future<Output = ()>> {
-    let ((started, first_plan), holder) = (oneshot::channel(), access::hash(&access::new_secret()?));
-    let mut candidate =
-        Candidate { shared, holder, retention, lease: None, term: JoinSet::new(), started: Some(started) };
+pub(crate) async fn begin(
+    shared: Arc<Shared>,
+    retention: Duration,
+) -> anyhow::Result<impl Future<Output = ()>> {
+    let ((started, first_plan), holder) =
+        (oneshot::channel(), access::hash(&access::new_secret()?));
+    let mut candidate = Candidate {
+        shared,
+        holder,
+        retention,
+        lease: None,
+        term: JoinSet::new(),
+        started: Some(started),
+    };
     candidate.stand().await?;
     candidate.started = None;
     let mut running = JoinSet::new();
@@ -68,8 +78,11 @@ impl Candidate {
                 shared.refresh_network().await?;
                 shared.refresh_grants().await
             };
-            let failure =
-                tokio::time::timeout(DATABASE_TIMEOUT, round).await.context("it does not answer").flatten().err();
+            let failure = tokio::time::timeout(DATABASE_TIMEOUT, round)
+                .await
+                .context("it does not answer")
+                .flatten()
+                .err();
             self.note_database(failure).await;
         }
         self.step_down().await;
@@ -82,12 +95,24 @@ impl Candidate {
                 *renewed = asked;
                 return Ok(());
             }
-            tracing::warn!(epoch = lease.epoch, "another controller has taken the lease");
+            tracing::warn!(
+                epoch = lease.epoch,
+                "another controller has taken the lease"
+            );
             self.step_down().await;
         }
-        if let Some(lease) = shared.store.acquire(&self.holder, &shared.url, TERM, self.started.is_some()).await? {
+        if let Some(lease) = shared
+            .store
+            .acquire(&self.holder, &shared.url, TERM, self.started.is_some())
+            .await?
+        {
             tracing::info!(epoch = lease.epoch, "leading");
-            self.term.spawn(lead(shared.clone(), lease.clone(), self.retention, self.started.take()));
+            self.term.spawn(lead(
+                shared.clone(),
+                lease.clone(),
+                self.retention,
+                self.started.take(),
+            ));
             self.lease = Some((lease, asked));
         }
         let leader = shared.store.leader().await?;
@@ -100,23 +125,34 @@ impl Candidate {
 
     async fn note_database(&mut self, failure: Option<anyhow::Error>) {
         let before = self.shared.role.borrow().clone();
-        let lapsed = failure.is_some() && self.lease.as_ref().is_some_and(|(_, renewed)| renewed.elapsed() > TERM);
+        let lapsed = failure.is_some()
+            && self
+                .lease
+                .as_ref()
+                .is_some_and(|(_, renewed)| renewed.elapsed() > TERM);
         match (&failure, before.database_down) {
-            (Some(error), false) => tracing::error!(error = %error.root_cause(), "the database cannot be reached"),
+            (Some(error), false) => {
+                tracing::error!(error = %error.root_cause(), "the database cannot be reached")
+            }
             (None, true) => tracing::info!("the database is back"),
             _ => {}
         }
         self.shared.role.send_modify(|role| {
-            (role.database_down, role.serving) = (failure.is_some(), role.engine.is_some() && !lapsed)
+            (role.database_down, role.serving) =
+                (failure.is_some(), role.engine.is_some() && !lapsed)
         });
         if let Some(engine) = before.engine.filter(|_| lapsed && before.serving) {
-            engine.tell(|engine| engine.end_sessions("the controller cannot renew its lease")).await;
+            engine
+                .tell(|engine| engine.end_sessions("the controller cannot renew its lease"))
+                .await;
         }
     }
 
     async fn step_down(&mut self) {
         let (lease, mut engine) = (self.lease.take(), None);
-        self.shared.role.send_modify(|role| (engine, role.serving, role.leader) = (role.engine.take(), false, None));
+        self.shared.role.send_modify(|role| {
+            (engine, role.serving, role.leader) = (role.engine.take(), false, None)
+        });
         let finish = async {
             if let Some(engine) = engine {
                 engine.stop().await;
@@ -126,9 +162,15 @@ impl Candidate {
         _ = tokio::time::timeout(DATABASE_TIMEOUT / 2, finish).await;
         self.term.shutdown().await;
         // The term may have begun to serve just as it was ended.
-        self.shared.role.send_modify(|role| (role.engine, role.serving) = (None, false));
+        self.shared
+            .role
+            .send_modify(|role| (role.engine, role.serving) = (None, false));
         if let Some((lease, _)) = lease {
-            _ = tokio::time::timeout(DATABASE_TIMEOUT / 2, self.shared.store.renew(&lease, Duration::ZERO)).await;
+            _ = tokio::time::timeout(
+                DATABASE_TIMEOUT / 2,
+                self.shared.store.renew(&lease, Duration::ZERO),
+            )
+            .await;
         }
     }
 }
@@ -141,10 +183,20 @@ async fn lead(
     started: Option<oneshot::Sender<()>>,
 ) -> anyhow::Result<()> {
     let (mut networks, epoch) = (shared.network.subscribe(), lease.epoch as u64);
-    let (revision, (memory, last_plan)) = (shared.refresh_network().await?, shared.store.memory().await?);
-    let (recorder, writing) = recorder::new(shared.store.clone(), lease, last_plan.unwrap_or_default(), retention);
+    let (revision, (memory, last_plan)) = (
+        shared.refresh_network().await?,
+        shared.store.memory().await?,
+    );
+    let (recorder, writing) = recorder::new(
+        shared.store.clone(),
+        lease,
+        last_plan.unwrap_or_default(),
+        retention,
+    );
     let engine = Handle::start(revision, epoch, memory, recorder).await?;
-    shared.role.send_modify(|role| (role.engine, role.serving) = (Some(engine.clone()), true));
+    shared
+        .role
+        .send_modify(|role| (role.engine, role.serving) = (Some(engine.clone()), true));
     drop(started);
     let feeding = async {
         loop {

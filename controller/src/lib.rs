@@ -99,36 +99,54 @@ pub fn in_parallel(count: usize, job: &(dyn Fn(usize) -> Vec<f64> + Sync)) -> Ve
 }
 
 fn now_ms() -> i64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
+    SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .map_or(0, |since| since.as_millis() as i64)
 }
 
 fn timestamp(ms: i64) -> String {
-    jiff::Timestamp::from_millisecond(ms).unwrap_or_default().to_string()
+    jiff::Timestamp::from_millisecond(ms)
+        .unwrap_or_default()
+        .to_string()
 }
 
 fn listen(address: SocketAddr, flag: &str) -> anyhow::Result<TcpListener> {
     let bind = || {
-        let socket = if address.is_ipv4() { tokio::net::TcpSocket::new_v4() } else { tokio::net::TcpSocket::new_v6() }?;
+        let socket = if address.is_ipv4() {
+            tokio::net::TcpSocket::new_v4()
+        } else {
+            tokio::net::TcpSocket::new_v6()
+        }?;
         socket.set_reuseaddr(true)?;
         socket.bind(address)?;
         // After a failover, every agent calls at once.
         socket.listen(4096)
     };
-    bind().with_context(|| format!("cannot listen on {address}. Choose another address with {flag}"))
+    bind()
+        .with_context(|| format!("cannot listen on {address}. Choose another address with {flag}"))
 }
 
 impl Controller {
     /// Returns once it serves, as the leader or as a standby.
     pub async fn start(options: Options) -> anyhow::Result<Self> {
-        let identity = options.credentials.as_deref().map(Identity::read).transpose()?;
-        if let Some(open) = [options.http, options.grpc].iter().find(|at| !at.ip().is_loopback() && identity.is_none())
+        let identity = options
+            .credentials
+            .as_deref()
+            .map(Identity::read)
+            .transpose()?;
+        if let Some(open) = [options.http, options.grpc]
+            .iter()
+            .find(|at| !at.ip().is_loopback() && identity.is_none())
         {
             bail!(
                 "{open} is beyond loopback, where the controller needs credentials. Make them with \
                  `cacheplane credentials DIR --router NAME`, and then pass --credentials DIR/controller"
             );
         }
-        let (http_listener, grpc_listener) = (listen(options.http, "--http")?, listen(options.grpc, "--grpc")?);
+        let (http_listener, grpc_listener) = (
+            listen(options.http, "--http")?,
+            listen(options.grpc, "--grpc")?,
+        );
         let (http, grpc) = (http_listener.local_addr()?, grpc_listener.local_addr()?);
 
         let store = Store::open(&options.database).await?;
@@ -155,7 +173,12 @@ impl Controller {
         tasks.spawn(leadership::begin(shared.clone(), options.retention).await?);
         tasks.spawn(grpc::serve(grpc_listener, shared.clone())?);
         tasks.spawn(rest::serve(http_listener, shared.clone())?);
-        Ok(Self { http, grpc, shared, tasks })
+        Ok(Self {
+            http,
+            grpc,
+            shared,
+            tasks,
+        })
     }
 
     pub fn url(&self) -> &str {
@@ -175,7 +198,10 @@ impl Controller {
     /// Ends the agents' streams, saves what is unsaved, and gives up the lease so that a standby can lead at once.
     pub async fn stop(mut self) {
         self.shared.stopping.cancel();
-        _ = tokio::time::timeout(GRACE, async { while self.tasks.join_next().await.is_some() {} }).await;
+        _ = tokio::time::timeout(GRACE, async {
+            while self.tasks.join_next().await.is_some() {}
+        })
+        .await;
         self.tasks.shutdown().await;
         _ = tokio::time::timeout(GRACE / 3, self.shared.store.close()).await;
     }
@@ -189,7 +215,10 @@ impl Shared {
                 return Ok(());
             }
             let summary = changes::between_networks(&stored.network, &network);
-            if self.store.add_network(stored.number + 1, "the network file", &summary, &network).await?
+            if self
+                .store
+                .add_network(stored.number + 1, "the network file", &summary, &network)
+                .await?
                 && stored.number > 0
             {
                 tracing::warn!(
@@ -211,7 +240,9 @@ impl Shared {
             let stored = Arc::new(self.store.network(None).await?.unwrap_or_default());
             // A slow read must not undo a later one, but a database that was restored may go back.
             self.network.send_if_modified(|held| {
-                (held.number == known || held.number < stored.number).then(|| *held = stored).is_some()
+                (held.number == known || held.number < stored.number)
+                    .then(|| *held = stored)
+                    .is_some()
             });
         }
         Ok(self.current_network())
@@ -220,7 +251,11 @@ impl Shared {
     async fn refresh_grants(&self) -> anyhow::Result<()> {
         let _in_order = self.reading_grants.lock().await;
         let grants = self.store.grants().await?;
-        self.grants.send_if_modified(|held| (**held != grants).then(|| *held = Arc::new(grants)).is_some());
+        self.grants.send_if_modified(|held| {
+            (**held != grants)
+                .then(|| *held = Arc::new(grants))
+                .is_some()
+        });
         Ok(())
     }
 }

@@ -33,18 +33,36 @@ pub(crate) fn new(
     retention: Duration,
 ) -> (Recorder, impl Future<Output = ()>) {
     let (pending, (news, woken)) = (Arc::<Mutex<Batch>>::default(), watch::channel(()));
-    (Recorder { last_plan, pending: pending.clone(), news }, write(store, lease, retention, pending, woken))
+    (
+        Recorder {
+            last_plan,
+            pending: pending.clone(),
+            news,
+        },
+        write(store, lease, retention, pending, woken),
+    )
 }
 
 impl Recorder {
     pub fn take(&mut self, notice: Notice, network: &Network) {
-        let (now, mut batch) = (now_ms(), self.pending.lock().unwrap_or_else(PoisonError::into_inner));
+        let (now, mut batch) = (
+            now_ms(),
+            self.pending.lock().unwrap_or_else(PoisonError::into_inner),
+        );
         match notice {
             Notice::Presence(router, presence) => _ = batch.presences.insert(router, presence),
             Notice::Plan(plan, reason) => {
-                let record = PlanRecord { at: timestamp(now), reason, ..self.last_plan.followed_by(&plan) };
+                let record = PlanRecord {
+                    at: timestamp(now),
+                    reason,
+                    ..self.last_plan.followed_by(&plan)
+                };
                 if (&record.allocations, &record.cores, &record.matches)
-                    != (&self.last_plan.allocations, &self.last_plan.cores, &self.last_plan.matches)
+                    != (
+                        &self.last_plan.allocations,
+                        &self.last_plan.cores,
+                        &self.last_plan.matches,
+                    )
                 {
                     tracing::info!(
                         id = record.id,
@@ -63,11 +81,21 @@ impl Recorder {
                 batch.traffic.insert((now, String::new()), empty);
                 for (provider, router, outcomes) in sample.demand {
                     // A router's own word for a provider must not make rows without end.
-                    let known =
-                        provider.filter(|prefix| network.providers.iter().any(|provider| provider.prefix == *prefix));
-                    let (provider, router) =
-                        (known.map_or(String::new(), |prefix| prefix.to_string()), &network.routers[router as usize]);
-                    batch.traffic.entry((now, provider.clone())).or_insert(empty).1 += outcomes;
+                    let known = provider.filter(|prefix| {
+                        network
+                            .providers
+                            .iter()
+                            .any(|provider| provider.prefix == *prefix)
+                    });
+                    let (provider, router) = (
+                        known.map_or(String::new(), |prefix| prefix.to_string()),
+                        &network.routers[router as usize],
+                    );
+                    batch
+                        .traffic
+                        .entry((now, provider.clone()))
+                        .or_insert(empty)
+                        .1 += outcomes;
                     if outcomes.requests > 0 {
                         let requests = batch
                             .demand
@@ -114,7 +142,10 @@ async fn write(
         }
         if prune_due <= Instant::now() {
             prune_due = Instant::now() + PRUNE_INTERVAL.min(retention / 2);
-            if let Err(error) = store.prune(now_ms().saturating_sub(retention.as_millis() as i64)).await {
+            if let Err(error) = store
+                .prune(now_ms().saturating_sub(retention.as_millis() as i64))
+                .await
+            {
                 tracing::warn!(%error, "cannot remove old history");
             }
         }

@@ -135,7 +135,9 @@ impl Snapshot {
     pub fn of(plane: &ControlPlane, revision: i64) -> Self {
         let network = plane.network();
         let mut all = (0.0, Outcomes::default(), Outcomes::default());
-        for (rate, last, total) in (0..=network.providers.len()).map(|provider| plane.traffic(provider)) {
+        for (rate, last, total) in
+            (0..=network.providers.len()).map(|provider| plane.traffic(provider))
+        {
             all.0 += rate;
             all.1 += last;
             all.2 += total;
@@ -163,9 +165,16 @@ impl Snapshot {
             figures: Figures::new(all),
             others: plane.traffic(network.providers.len()).2,
             allocations: allocations(plane),
-            routers: (0..network.routers.len()).map(|at| router(plane, at)).collect(),
+            routers: (0..network.routers.len())
+                .map(|at| router(plane, at))
+                .collect(),
             providers: providers(plane),
-            links: network.links.iter().zip(network.link_ends()).map(link).collect(),
+            links: network
+                .links
+                .iter()
+                .zip(network.link_ends())
+                .map(link)
+                .collect(),
         }
     }
 
@@ -173,13 +182,20 @@ impl Snapshot {
     pub fn demand_in(&self, other: &Network) -> Vec<Option<ProviderDemand>> {
         let ids = self.network.router_ids();
         let carry = |provider: &Provider| {
-            let seen =
-                self.demand[self.network.providers.iter().position(|held| held.prefix == provider.prefix)?].as_ref()?;
-            let requests = other
-                .routers
+            let seen = self.demand[self
+                .network
+                .providers
                 .iter()
-                .map(|router| ids.get(router.name.as_str()).map_or(0.0, |&id| seen.requests[id as usize]));
-            Some(ProviderDemand { requests: requests.collect(), estimate: seen.estimate })
+                .position(|held| held.prefix == provider.prefix)?]
+            .as_ref()?;
+            let requests = other.routers.iter().map(|router| {
+                ids.get(router.name.as_str())
+                    .map_or(0.0, |&id| seen.requests[id as usize])
+            });
+            Some(ProviderDemand {
+                requests: requests.collect(),
+                estimate: seen.estimate,
+            })
         };
         other.providers.iter().map(carry).collect()
     }
@@ -212,8 +228,14 @@ fn allocations(plane: &ControlPlane) -> Vec<AllocationView> {
 
 fn router(plane: &ControlPlane, at: usize) -> RouterView {
     let (network, state) = (plane.network(), &plane.routers()[at]);
-    let (settings, last) =
-        (&network.routers[at], if state.connected { state.last_period } else { Outcomes::default() });
+    let (settings, last) = (
+        &network.routers[at],
+        if state.connected {
+            state.last_period
+        } else {
+            Outcomes::default()
+        },
+    );
     RouterView {
         plan: plane.plan().routers[at].clone(),
         users: settings.users,
@@ -228,7 +250,11 @@ fn router(plane: &ControlPlane, at: usize) -> RouterView {
         qos_cache: plane.qos_cache(at as RouterId),
         latitude: settings.latitude,
         longitude: settings.longitude,
-        figures: Figures::new((last.requests as f64 / network.planning.period_s, last, state.total)),
+        figures: Figures::new((
+            last.requests as f64 / network.planning.period_s,
+            last,
+            state.total,
+        )),
         counters: state.status.counters,
         status: state.status.clone(),
         prefixes: state.presence.prefixes.clone(),
@@ -242,27 +268,35 @@ fn providers(plane: &ControlPlane) -> Vec<ProviderView> {
         .allocations
         .iter()
         .for_each(|held| *rented.entry(&held.provider).or_default() += u64::from(held.packets));
-    let views = network.providers.iter().zip(&plane.plan().providers).enumerate().map(|(at, (settings, plan))| {
-        let (scheme, replacement) = network.scheme(Some(settings));
-        let popular = plane.popular_names(at).iter().map(|(name, per_period)| PopularName {
-            name: name.to_string(),
-            request_rate: per_period / network.planning.period_s,
+    let views = network
+        .providers
+        .iter()
+        .zip(&plane.plan().providers)
+        .enumerate()
+        .map(|(at, (settings, plan))| {
+            let (scheme, replacement) = network.scheme(Some(settings));
+            let popular = plane
+                .popular_names(at)
+                .iter()
+                .map(|(name, per_period)| PopularName {
+                    name: name.to_string(),
+                    request_rate: per_period / network.planning.period_s,
+                });
+            ProviderView {
+                prefix: settings.prefix.to_string(),
+                router: settings.router.clone(),
+                scheme,
+                replacement,
+                budget: plan.budget,
+                spent: plan.spent,
+                revenue: plan.revenue,
+                packets: rented.get(&settings.prefix).copied().unwrap_or(0),
+                alpha: plan.alpha,
+                catalogue: plan.catalogue,
+                figures: Figures::new(plane.traffic(at)),
+                popular: popular.collect(),
+                settings: settings.clone(),
+            }
         });
-        ProviderView {
-            prefix: settings.prefix.to_string(),
-            router: settings.router.clone(),
-            scheme,
-            replacement,
-            budget: plan.budget,
-            spent: plan.spent,
-            revenue: plan.revenue,
-            packets: rented.get(&settings.prefix).copied().unwrap_or(0),
-            alpha: plan.alpha,
-            catalogue: plan.catalogue,
-            figures: Figures::new(plane.traffic(at)),
-            popular: popular.collect(),
-            settings: settings.clone(),
-        }
-    });
     views.collect()
 }

@@ -44,7 +44,9 @@ pub trait Wire: Sized {
     }
 
     fn decode(bytes: &[u8]) -> Result<Self, BadMessage> {
-        Self::from_wire(Self::Message::decode(bytes).map_err(|error| BadMessage(error.to_string()))?)
+        Self::from_wire(
+            Self::Message::decode(bytes).map_err(|error| BadMessage(error.to_string()))?,
+        )
     }
 }
 
@@ -54,12 +56,20 @@ pub fn framed_size(message: &impl Message) -> usize {
 }
 
 fn within(what: &str, count: usize, limit: usize) -> Result<(), BadMessage> {
-    if count > limit { Err(BadMessage(format!("{what}: {count} is past the limit of {limit}"))) } else { Ok(()) }
+    if count > limit {
+        Err(BadMessage(format!(
+            "{what}: {count} is past the limit of {limit}"
+        )))
+    } else {
+        Ok(())
+    }
 }
 
 fn name(bytes: &[u8], limit: usize) -> Result<NameBuf, BadMessage> {
     within("bytes in a name", bytes.len(), limit)?;
-    Name::parse(bytes).map(Name::to_buf).map_err(|fault| BadMessage(fault.to_string()))
+    Name::parse(bytes)
+        .map(Name::to_buf)
+        .map_err(|fault| BadMessage(fault.to_string()))
 }
 
 fn bytes(name: &NameBuf) -> Vec<u8> {
@@ -71,6 +81,9 @@ fn parse<T: FromStr<Err = String>>(text: &str) -> Result<T, BadMessage> {
     text.parse().map_err(BadMessage)
 }
 
-fn each<A, B>(items: Vec<A>, convert: impl FnMut(A) -> Result<B, BadMessage>) -> Result<Vec<B>, BadMessage> {
+fn each<A, B>(
+    items: Vec<A>,
+    convert: impl FnMut(A) -> Result<B, BadMessage>,
+) -> Result<Vec<B>, BadMessage> {
     items.into_iter().map(convert).collect()
 }

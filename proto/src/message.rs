@@ -50,7 +50,11 @@ impl Wire for AgentMessage {
     fn from_wire(message: v1::AgentMessage) -> Result<Self, BadMessage> {
         Ok(match message.kind.ok_or_else(unknown_kind)? {
             Up::Hello(hello) => {
-                within("bytes in a router's name", hello.router.len(), ROUTER_NAME_BYTES)?;
+                within(
+                    "bytes in a router's name",
+                    hello.router.len(),
+                    ROUTER_NAME_BYTES,
+                )?;
                 Self::Hello(Hello {
                     router: hello.router,
                     version: hello.version.unwrap_or_default().into(),
@@ -58,7 +62,11 @@ impl Wire for AgentMessage {
                 })
             }
             Up::Reply(reply) => {
-                within("bytes in an error", reply.error.as_ref().map_or(0, String::len), ERROR_BYTES)?;
+                within(
+                    "bytes in an error",
+                    reply.error.as_ref().map_or(0, String::len),
+                    ERROR_BYTES,
+                )?;
                 Self::Reply(Reply {
                     offered: reply.offered,
                     in_use: reply.in_use.unwrap_or_default().into(),
@@ -71,7 +79,10 @@ impl Wire for AgentMessage {
             Up::Surroundings(around) => {
                 within("lost neighbours", around.lost.len(), ROUTERS)?;
                 let prefixes = names("announced prefixes", around.prefixes, limits::PREFIXES)?;
-                Self::Surroundings(Surroundings { prefixes, lost: around.lost })
+                Self::Surroundings(Surroundings {
+                    prefixes,
+                    lost: around.lost,
+                })
             }
         })
     }
@@ -81,8 +92,11 @@ impl Wire for Events {
     type Message = v1::Events;
 
     fn to_wire(&self) -> v1::Events {
-        let claim =
-            |claim: &Claim| v1::Claim { flow: bytes(&claim.flow), class: claim.class.to_string(), lease: claim.lease };
+        let claim = |claim: &Claim| v1::Claim {
+            flow: bytes(&claim.flow),
+            class: claim.class.to_string(),
+            lease: claim.lease,
+        };
         v1::Events {
             placed: self.placed.iter().map(bytes).collect(),
             proven: self.proven.iter().map(bytes).collect(),
@@ -92,9 +106,17 @@ impl Wire for Events {
     }
 
     fn from_wire(events: v1::Events) -> Result<Self, BadMessage> {
-        within("evictions or claims", events.evicted.len().max(events.claims.len()), limits::EVENTS)?;
+        within(
+            "evictions or claims",
+            events.evicted.len().max(events.claims.len()),
+            limits::EVENTS,
+        )?;
         let claim = |claim: v1::Claim| {
-            Ok(Claim { flow: name(&claim.flow, limits::NAME_BYTES)?, class: parse(&claim.class)?, lease: claim.lease })
+            Ok(Claim {
+                flow: name(&claim.flow, limits::NAME_BYTES)?,
+                class: parse(&claim.class)?,
+                lease: claim.lease,
+            })
         };
         Ok(Self {
             placed: names("placements", events.placed, limits::EVENTS)?,
@@ -106,14 +128,21 @@ impl Wire for Events {
 }
 
 fn split(hints: &[(NameKey, Option<RouterId>)]) -> (Vec<u64>, Vec<u32>) {
-    hints.iter().map(|(key, router)| (key.0, router.map_or(0, |router| router + 1))).unzip()
+    hints
+        .iter()
+        .map(|(key, router)| (key.0, router.map_or(0, |router| router + 1)))
+        .unzip()
 }
 
 fn join(keys: Vec<u64>, routers: Vec<u32>) -> Result<Vec<(NameKey, Option<RouterId>)>, BadMessage> {
     if keys.len() != routers.len() {
         return Err(BadMessage("the lists of a hint differ in length".into()));
     }
-    Ok(keys.into_iter().zip(routers).map(|(key, router)| (NameKey(key), router.checked_sub(1))).collect())
+    Ok(keys
+        .into_iter()
+        .zip(routers)
+        .map(|(key, router)| (NameKey(key), router.checked_sub(1)))
+        .collect())
 }
 
 impl Wire for ControllerMessage {
@@ -123,8 +152,15 @@ impl Wire for ControllerMessage {
         let kind = match self {
             Self::Policy(update) => Down::Policy(Box::new(update.to_wire())),
             Self::Hints(hints) => {
-                let ((names, holders), (flows, adopters)) = (split(&hints.holders), split(&hints.adopters));
-                Down::Hints(v1::Hints { reset: hints.reset, names, holders, flows, adopters })
+                let ((names, holders), (flows, adopters)) =
+                    (split(&hints.holders), split(&hints.adopters));
+                Down::Hints(v1::Hints {
+                    reset: hints.reset,
+                    names,
+                    holders,
+                    flows,
+                    adopters,
+                })
             }
             Self::Poll { round } => Down::Poll(*round),
             Self::Purge(prefix) => Down::Purge(bytes(prefix)),

@@ -27,14 +27,33 @@ fn prefix(bytes: Vec<u8>) -> Result<NameBuf, BadMessage> {
     name(&bytes, PREFIX_BYTES)
 }
 
-fn split<T: Copy, W>(changes: &Changes<T>, set: impl Fn(Vec<u8>, T) -> W) -> (Vec<W>, Vec<Vec<u8>>) {
-    let kept = changes.iter().filter_map(|(name, value)| Some(set(bytes(name), (*value)?)));
-    (kept.collect(), changes.iter().filter(|change| change.1.is_none()).map(|change| bytes(&change.0)).collect())
+fn split<T: Copy, W>(
+    changes: &Changes<T>,
+    set: impl Fn(Vec<u8>, T) -> W,
+) -> (Vec<W>, Vec<Vec<u8>>) {
+    let kept = changes
+        .iter()
+        .filter_map(|(name, value)| Some(set(bytes(name), (*value)?)));
+    (
+        kept.collect(),
+        changes
+            .iter()
+            .filter(|change| change.1.is_none())
+            .map(|change| bytes(&change.0))
+            .collect(),
+    )
 }
 
-fn join<T>(set: impl Iterator<Item = (Vec<u8>, T)>, removed: Vec<Vec<u8>>) -> Result<Changes<T>, BadMessage> {
-    let changes = set.map(|(name, value)| (name, Some(value))).chain(removed.into_iter().map(|name| (name, None)));
-    changes.map(|(name, value)| Ok((prefix(name)?, value))).collect()
+fn join<T>(
+    set: impl Iterator<Item = (Vec<u8>, T)>,
+    removed: Vec<Vec<u8>>,
+) -> Result<Changes<T>, BadMessage> {
+    let changes = set
+        .map(|(name, value)| (name, Some(value)))
+        .chain(removed.into_iter().map(|name| (name, None)));
+    changes
+        .map(|(name, value)| Ok((prefix(name)?, value)))
+        .collect()
 }
 
 impl Wire for PolicyUpdate {
@@ -42,10 +61,24 @@ impl Wire for PolicyUpdate {
 
     fn to_wire(&self) -> v1::PolicyUpdate {
         let (routes, removed_routes) =
-            split(&self.routes, |prefix, NextHops { primary, backup }| v1::Route { prefix, primary, backup });
-        let (pins, removed_pins) =
-            split(&self.pins, |name, Pin { dedicated, source }| v1::Pin { name, dedicated, source });
-        let target = |&Target { router, via: NextHops { primary, backup }, delay, cache }| v1::Target {
+            split(&self.routes, |prefix, NextHops { primary, backup }| {
+                v1::Route {
+                    prefix,
+                    primary,
+                    backup,
+                }
+            });
+        let (pins, removed_pins) = split(&self.pins, |name, Pin { dedicated, source }| v1::Pin {
+            name,
+            dedicated,
+            source,
+        });
+        let target = |&Target {
+                          router,
+                          via: NextHops { primary, backup },
+                          delay,
+                          cache,
+                      }| v1::Target {
             router,
             primary,
             backup,
@@ -56,9 +89,12 @@ impl Wire for PolicyUpdate {
             version: Some(self.version.into()),
             base: self.base,
             settings: self.settings.as_ref().map(|settings| settings.to_wire()),
-            providers: (self.providers.as_ref())
-                .map(|list| v1::Providers { list: list.iter().map(Wire::to_wire).collect() }),
-            targets: self.targets.as_ref().map(|list| v1::Targets { list: list.iter().map(target).collect() }),
+            providers: (self.providers.as_ref()).map(|list| v1::Providers {
+                list: list.iter().map(Wire::to_wire).collect(),
+            }),
+            targets: self.targets.as_ref().map(|list| v1::Targets {
+                list: list.iter().map(target).collect(),
+            }),
             routes,
             removed_routes,
             pins,
@@ -67,21 +103,43 @@ impl Wire for PolicyUpdate {
     }
 
     fn from_wire(update: v1::PolicyUpdate) -> Result<Self, BadMessage> {
-        let target = |v1::Target { router, primary, backup, delay, cache }| Target {
+        let target = |v1::Target {
+                          router,
+                          primary,
+                          backup,
+                          delay,
+                          cache,
+                      }| Target {
             router,
             via: NextHops { primary, backup },
             delay,
             cache,
         };
-        let route = |v1::Route { prefix, primary, backup }| (prefix, NextHops { primary, backup });
-        let pin = |v1::Pin { name, dedicated, source }| (name, Pin { dedicated, source });
-        let providers = update.providers.map(|providers| each(providers.list, ProviderPolicy::from_wire));
+        let route = |v1::Route {
+                         prefix,
+                         primary,
+                         backup,
+                     }| (prefix, NextHops { primary, backup });
+        let pin = |v1::Pin {
+                       name,
+                       dedicated,
+                       source,
+                   }| (name, Pin { dedicated, source });
+        let providers = update
+            .providers
+            .map(|providers| each(providers.list, ProviderPolicy::from_wire));
         Ok(Self {
             version: update.version.unwrap_or_default().into(),
             base: update.base,
-            settings: update.settings.map(Settings::from_wire).transpose()?.map(Arc::new),
+            settings: update
+                .settings
+                .map(Settings::from_wire)
+                .transpose()?
+                .map(Arc::new),
             providers: providers.transpose()?.map(Arc::from),
-            targets: update.targets.map(|targets| targets.list.into_iter().map(target).collect()),
+            targets: update
+                .targets
+                .map(|targets| targets.list.into_iter().map(target).collect()),
             routes: join(update.routes.into_iter().map(route), update.removed_routes)?,
             pins: join(update.pins.into_iter().map(pin), update.removed_pins)?,
         })
@@ -123,11 +181,37 @@ impl Wire for Settings {
     }
 
     fn from_wire(settings: v1::Settings) -> Result<Self, BadMessage> {
-        let neighbour = |v1::Neighbour { router, name, address, delay, mtu, betweenness, nfd }| {
+        let neighbour = |v1::Neighbour {
+                             router,
+                             name,
+                             address,
+                             delay,
+                             mtu,
+                             betweenness,
+                             nfd,
+                         }| {
             let address = address.as_deref().map(parse).transpose()?;
-            Ok(Neighbour { router, name, address, delay, mtu, betweenness, agent: !nfd })
+            Ok(Neighbour {
+                router,
+                name,
+                address,
+                delay,
+                mtu,
+                betweenness,
+                agent: !nfd,
+            })
         };
-        let v1::Settings { router, period, cache, sized, pit, betweenness, steer_timeout, report_names, .. } = settings;
+        let v1::Settings {
+            router,
+            period,
+            cache,
+            sized,
+            pit,
+            betweenness,
+            steer_timeout,
+            report_names,
+            ..
+        } = settings;
         Ok(Self {
             router,
             address: settings.address.as_deref().map(parse).transpose()?,
@@ -154,7 +238,10 @@ impl Wire for Qos {
     type Message = v1::Qos;
 
     fn to_wire(&self) -> v1::Qos {
-        let rule = |rule: &QosRule| v1::QosRule { prefix: bytes(&rule.prefix), class: rule.class.to_string() };
+        let rule = |rule: &QosRule| v1::QosRule {
+            prefix: bytes(&rule.prefix),
+            class: rule.class.to_string(),
+        };
         v1::Qos {
             share: self.share,
             partition: self.partition,
@@ -168,11 +255,31 @@ impl Wire for Qos {
     }
 
     fn from_wire(qos: v1::Qos) -> Result<Self, BadMessage> {
-        let v1::Qos { share, partition, flow_table, reserve, .. } = qos;
-        let rule = |rule: v1::QosRule| Ok(QosRule { prefix: prefix(rule.prefix)?, class: parse(&rule.class)? });
+        let v1::Qos {
+            share,
+            partition,
+            flow_table,
+            reserve,
+            ..
+        } = qos;
+        let rule = |rule: v1::QosRule| {
+            Ok(QosRule {
+                prefix: prefix(rule.prefix)?,
+                class: parse(&rule.class)?,
+            })
+        };
         let prefixes = qos.restricted.then_some(each(qos.prefixes, prefix)?);
         let (pit_policy, rules) = (parse(&qos.pit_policy)?, each(qos.rules, rule)?);
-        Ok(Self { routers: None, share, partition, flow_table, pit_policy, reserve, prefixes, rules })
+        Ok(Self {
+            routers: None,
+            share,
+            partition,
+            flow_table,
+            pit_policy,
+            reserve,
+            prefixes,
+            rules,
+        })
     }
 }
 
@@ -193,9 +300,27 @@ impl Wire for ProviderPolicy {
     }
 
     fn from_wire(provider: v1::Provider) -> Result<Self, BadMessage> {
-        let v1::Provider { dedicated, core, origin_delay, path_caches, .. } = provider;
+        let v1::Provider {
+            dedicated,
+            core,
+            origin_delay,
+            path_caches,
+            ..
+        } = provider;
         let (scheme, replacement) = (parse(&provider.scheme)?, parse(&provider.replacement)?);
-        let (prefix, origin) = (prefix(provider.prefix)?, provider.origin.as_deref().map(parse).transpose()?);
-        Ok(Self { prefix, scheme, replacement, dedicated, core, origin_delay, path_caches, origin })
+        let (prefix, origin) = (
+            prefix(provider.prefix)?,
+            provider.origin.as_deref().map(parse).transpose()?,
+        );
+        Ok(Self {
+            prefix,
+            scheme,
+            replacement,
+            dedicated,
+            core,
+            origin_delay,
+            path_caches,
+            origin,
+        })
     }
 }

@@ -16,10 +16,22 @@ pub fn over_unix() -> io::Result<Started> {
     let ((consumer, one), (producer, other)) = (UnixStream::pair()?, UnixStream::pair()?);
     let work = move || {
         let (mut poll, mut events) = (Poll::new()?, Events::with_capacity(2));
-        [&one, &other].into_iter().try_for_each(|side| prepare(side.into()))?;
-        let mut sides = [one, other].map(|side| (mio::net::UnixStream::from_std(side), vec![0; BUFFER_BYTES], 0..0));
+        [&one, &other]
+            .into_iter()
+            .try_for_each(|side| prepare(side.into()))?;
+        let mut sides = [one, other].map(|side| {
+            (
+                mio::net::UnixStream::from_std(side),
+                vec![0; BUFFER_BYTES],
+                0..0,
+            )
+        });
         sides.iter_mut().try_for_each(|side| {
-            poll.registry().register(&mut side.0, Token(0), Interest::READABLE | Interest::WRITABLE)
+            poll.registry().register(
+                &mut side.0,
+                Token(0),
+                Interest::READABLE | Interest::WRITABLE,
+            )
         })?;
         loop {
             let mut more = false;
@@ -43,26 +55,41 @@ pub fn over_unix() -> io::Result<Started> {
             }
         }
     };
-    Ok((Box::new(work), Port::new(Socket::Unix(consumer))?, Port::new(Socket::Unix(producer))?))
+    Ok((
+        Box::new(work),
+        Port::new(Socket::Unix(consumer))?,
+        Port::new(Socket::Unix(producer))?,
+    ))
 }
 
 pub fn over_udp() -> io::Result<Started> {
     let [middle, consumer, producer] = [(); 3].map(|()| UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)));
     let (middle, consumer, producer) = (middle?, consumer?, producer?);
-    let (address, ends) = (middle.local_addr()?, [consumer.local_addr()?, producer.local_addr()?]);
+    let (address, ends) = (
+        middle.local_addr()?,
+        [consumer.local_addr()?, producer.local_addr()?],
+    );
     let work = move || {
         prepare((&middle).into())?;
         middle.set_nonblocking(false)?;
-        let (mut input, mut output, mut datagrams) = (vec![0; BUFFER_BYTES], Vec::new(), Vec::new());
+        let (mut input, mut output, mut datagrams) =
+            (vec![0; BUFFER_BYTES], Vec::new(), Vec::new());
         loop {
             sys::receive(&middle, &mut input, &mut datagrams)?;
             output.clear();
-            for ((peer, size), slot) in datagrams.iter_mut().zip(input.chunks(BUFFER_BYTES / sys::BATCH)) {
+            for ((peer, size), slot) in datagrams
+                .iter_mut()
+                .zip(input.chunks(BUFFER_BYTES / sys::BATCH))
+            {
                 (*peer, *size) = (ends[usize::from(*peer == ends[0])], slot.len().min(*size));
                 output.extend_from_slice(&slot[..*size]);
             }
             sys::send(&middle, &output, &datagrams, true)?;
         }
     };
-    Ok((Box::new(work), Port::new(Socket::Udp(consumer, address))?, Port::new(Socket::Udp(producer, address))?))
+    Ok((
+        Box::new(work),
+        Port::new(Socket::Udp(consumer, address))?,
+        Port::new(Socket::Udp(producer, address))?,
+    ))
 }

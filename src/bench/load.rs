@@ -26,7 +26,10 @@ struct Template(Vec<u8>, usize);
 
 impl Template {
     fn new(wire: Vec<u8>) -> Self {
-        let at = wire.windows(MARK.len()).position(|bytes| bytes == MARK).unwrap_or_default();
+        let at = wire
+            .windows(MARK.len())
+            .position(|bytes| bytes == MARK)
+            .unwrap_or_default();
         Self(wire, at)
     }
 
@@ -38,9 +41,14 @@ impl Template {
 
 /// The number that ends the name of a packet of this type.
 fn number_in(frame: &Frame<'_>, kind: u8) -> Option<u64> {
-    let (_, value, _) =
-        tlv::read(frame.payload).ok().filter(|_| frame.payload[0] == kind && frame.header.nack.is_none())?;
-    tlv::read(value).ok()?.1.last_chunk().map(|bytes| u64::from_be_bytes(*bytes))
+    let (_, value, _) = tlv::read(frame.payload)
+        .ok()
+        .filter(|_| frame.payload[0] == kind && frame.header.nack.is_none())?;
+    tlv::read(value)
+        .ok()?
+        .1
+        .last_chunk()
+        .map(|bytes| u64::from_be_bytes(*bytes))
 }
 
 #[derive(Default)]
@@ -74,17 +82,39 @@ pub struct Load {
 }
 
 impl Load {
-    pub fn new(consumer: Port, producer: Port, prefix: &NameBuf, size: usize, window: u64, repeat: bool) -> Self {
+    pub fn new(
+        consumer: Port,
+        producer: Port,
+        prefix: &NameBuf,
+        size: usize,
+        window: u64,
+        repeat: bool,
+    ) -> Self {
         let (name, content) = (prefix.child("data").child(MARK), vec![0; size]);
         let data = DataBuilder {
             freshness_ms: Some(3_600_000),
             blank_signature: true,
             ..DataBuilder::new(name.as_name(), &content)
         };
-        let (interest, data) =
-            (Template::new(InterestBuilder::new(name.as_name(), 0).build()), Template::new(data.build()));
-        let (names, sent_at) = (if repeat { REPEATED_NAMES } else { u64::MAX }, vec![Instant::now(); SLOTS]);
-        Self { consumer, producer, interest, data, window, names, sent: 0, in_flight: 0, sent_at }
+        let (interest, data) = (
+            Template::new(InterestBuilder::new(name.as_name(), 0).build()),
+            Template::new(data.build()),
+        );
+        let (names, sent_at) = (
+            if repeat { REPEATED_NAMES } else { u64::MAX },
+            vec![Instant::now(); SLOTS],
+        );
+        Self {
+            consumer,
+            producer,
+            interest,
+            data,
+            window,
+            names,
+            sent: 0,
+            in_flight: 0,
+            sent_at,
+        }
     }
 
     pub fn data_size(&self) -> usize {
@@ -104,8 +134,16 @@ impl Load {
             if tally.answered > before {
                 (heard, silences) = (now, 0);
             } else if now - heard > PATIENCE {
-                (heard, silences, tally.lost) = (now, silences + 1, tally.lost + std::mem::take(&mut self.in_flight));
-                ensure!(silences < MAX_SILENCES, "no Data comes back: the producer saw {} Interests", tally.produced);
+                (heard, silences, tally.lost) = (
+                    now,
+                    silences + 1,
+                    tally.lost + std::mem::take(&mut self.in_flight),
+                );
+                ensure!(
+                    silences < MAX_SILENCES,
+                    "no Data comes back: the producer saw {} Interests",
+                    tally.produced
+                );
             }
             tally.elapsed = now - began;
         }
@@ -114,11 +152,17 @@ impl Load {
 
     fn ask(&mut self) -> std::io::Result<()> {
         let now = Instant::now();
-        for _ in 0..self.window.saturating_sub(self.in_flight).min(self.window.div_ceil(PARTS)) {
+        for _ in 0..self
+            .window
+            .saturating_sub(self.in_flight)
+            .min(self.window.div_ceil(PARTS))
+        {
             let number = self.sent % self.names;
             let wire = self.interest.with(number);
             // The Nonce is the last element.
-            wire.last_chunk_mut().into_iter().for_each(|nonce| *nonce = (self.sent as u32).to_be_bytes());
+            wire.last_chunk_mut()
+                .into_iter()
+                .for_each(|nonce| *nonce = (self.sent as u32).to_be_bytes());
             self.consumer.queue(wire);
             self.sent_at[number as usize % SLOTS] = now;
             (self.sent, self.in_flight) = (self.sent + 1, self.in_flight + 1);
@@ -128,11 +172,17 @@ impl Load {
 
     fn produce(&mut self, tally: &mut Tally) -> std::io::Result<()> {
         self.producer.receive(|wire, reply| {
-            let Some((number, frame)) = Frame::parse(wire).ok().and_then(|frame| Some((number_in(&frame, 5)?, frame)))
+            let Some((number, frame)) = Frame::parse(wire)
+                .ok()
+                .and_then(|frame| Some((number_in(&frame, 5)?, frame)))
             else {
                 return;
             };
-            LpHeader { pit_token: frame.header.pit_token, ..LpHeader::default() }.write(reply, self.data.with(number));
+            LpHeader {
+                pit_token: frame.header.pit_token,
+                ..LpHeader::default()
+            }
+            .write(reply, self.data.with(number));
             tally.produced += 1;
         })?;
         self.producer.flush()
@@ -141,12 +191,21 @@ impl Load {
     fn consume(&mut self, tally: &mut Tally) -> std::io::Result<()> {
         let mut now = None;
         self.consumer.receive(|wire, _| {
-            let Some(frame) = Frame::parse(wire).ok().filter(|frame| !frame.payload.is_empty()) else { return };
+            let Some(frame) = Frame::parse(wire)
+                .ok()
+                .filter(|frame| !frame.payload.is_empty())
+            else {
+                return;
+            };
             self.in_flight = self.in_flight.saturating_sub(1);
-            let Some(number) = number_in(&frame, 6) else { return tally.lost += 1 };
+            let Some(number) = number_in(&frame, 6) else {
+                return tally.lost += 1;
+            };
             tally.answered += 1;
             if tally.answered.is_multiple_of(SAMPLING) {
-                tally.latencies.push(*now.get_or_insert_with(Instant::now) - self.sent_at[number as usize % SLOTS]);
+                tally.latencies.push(
+                    *now.get_or_insert_with(Instant::now) - self.sent_at[number as usize % SLOTS],
+                );
             }
         })
     }

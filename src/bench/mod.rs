@@ -81,18 +81,30 @@ struct Measured {
 fn cpu_seconds(process: &str) -> Option<f64> {
     let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
     let times = stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2);
-    times.map(|ticks| ticks.parse::<f64>().ok()).sum::<Option<f64>>().map(|ticks| ticks / TICKS_PER_SECOND)
+    times
+        .map(|ticks| ticks.parse::<f64>().ok())
+        .sum::<Option<f64>>()
+        .map(|ticks| ticks / TICKS_PER_SECOND)
 }
 
 fn status_field(process: &str, name: &str) -> Option<String> {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    status.lines().find_map(|line| Some(line.strip_prefix(name)?.trim_start_matches(':').trim().to_owned()))
+    status.lines().find_map(|line| {
+        Some(
+            line.strip_prefix(name)?
+                .trim_start_matches(':')
+                .trim()
+                .to_owned(),
+        )
+    })
 }
 
 /// The first and the last core that this process may use.
 fn cores() -> Option<(usize, usize)> {
     let list = status_field("self", "Cpus_allowed_list")?;
-    let mut numbers = list.split([',', '-']).filter_map(|number| number.parse().ok());
+    let mut numbers = list
+        .split([',', '-'])
+        .filter_map(|number| number.parse().ok());
     let first = numbers.next()?;
     Some((first, numbers.next_back().unwrap_or(first)))
 }
@@ -110,18 +122,44 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut target = Target::start(&args, forwarder_core, load_core)?;
 
     let measured = target.connect(&args).and_then(|(consumer, producer)| {
-        let window = args.window.unwrap_or(if args.udp.is_some() { 64 } else { 128 });
-        let mut load = Load::new(consumer, producer, &target.prefix, args.size as usize, window.into(), args.hit);
-        load.run(WARM_UP, if args.hit { 2 * load::REPEATED_NAMES } else { args.cache + args.cache / 8 })?;
+        let window = args
+            .window
+            .unwrap_or(if args.udp.is_some() { 64 } else { 128 });
+        let mut load = Load::new(
+            consumer,
+            producer,
+            &target.prefix,
+            args.size as usize,
+            window.into(),
+            args.hit,
+        );
+        load.run(
+            WARM_UP,
+            if args.hit {
+                2 * load::REPEATED_NAMES
+            } else {
+                args.cache + args.cache / 8
+            },
+        )?;
         // A forwarder in this process has all its time but that of this thread.
-        let own = || if args.socket.is_some() { Some(0.0) } else { cpu_seconds("thread-self") };
+        let own = || {
+            if args.socket.is_some() {
+                Some(0.0)
+            } else {
+                cpu_seconds("thread-self")
+            }
+        };
         let forwarder_cpu = || Some(cpu_seconds(&target.process)? - own()?);
         let before = forwarder_cpu();
         let mut tally = load.run(Duration::from_secs(args.seconds), 0)?;
-        let cpu = forwarder_cpu().zip(before).map(|(after, before)| after - before).filter(|&cpu| cpu > 0.0);
-        let resident_kb =
-            status_field(&target.process, "VmRSS").and_then(|size| size.trim_end_matches(" kB").parse::<u64>().ok());
-        let [p50_us, p90_us, p99_us, p999_us] = [0.5, 0.9, 0.99, 0.999].map(|share| tally.percentile_us(share));
+        let cpu = forwarder_cpu()
+            .zip(before)
+            .map(|(after, before)| after - before)
+            .filter(|&cpu| cpu > 0.0);
+        let resident_kb = status_field(&target.process, "VmRSS")
+            .and_then(|size| size.trim_end_matches(" kB").parse::<u64>().ok());
+        let [p50_us, p90_us, p99_us, p999_us] =
+            [0.5, 0.9, 0.99, 0.999].map(|share| tally.percentile_us(share));
         Ok(Measured {
             exchanges_per_s: (tally.answered as f64 / tally.elapsed.as_secs_f64()).round(),
             exchanges_per_cpu_s: cpu.map(|cpu| (tally.answered as f64 / cpu).round()),
@@ -140,11 +178,39 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if args.json {
         return output::json(&measured);
     }
-    let Measured { exchanges_per_s, exchanges_per_cpu_s, p50_us, p90_us, p99_us, p999_us, .. } = measured;
-    let mut row = vec![exchanges_per_s.to_string(), exchanges_per_cpu_s.map_or("-".into(), |rate| rate.to_string())];
+    let Measured {
+        exchanges_per_s,
+        exchanges_per_cpu_s,
+        p50_us,
+        p90_us,
+        p99_us,
+        p999_us,
+        ..
+    } = measured;
+    let mut row = vec![
+        exchanges_per_s.to_string(),
+        exchanges_per_cpu_s.map_or("-".into(), |rate| rate.to_string()),
+    ];
     row.extend([p50_us, p90_us, p99_us, p999_us].map(|micros| format!("{micros:.0}")));
-    row.extend([output::percent(Some(measured.hit_ratio)), measured.lost.to_string()]);
-    row.push(measured.resident_bytes.map_or("-".into(), |bytes| (bytes >> 20).to_string()));
-    let header = ["exchanges/s", "per CPU-second", "p50 (µs)", "p90", "p99", "p99.9", "hits", "lost", "memory (MiB)"];
+    row.extend([
+        output::percent(Some(measured.hit_ratio)),
+        measured.lost.to_string(),
+    ]);
+    row.push(
+        measured
+            .resident_bytes
+            .map_or("-".into(), |bytes| (bytes >> 20).to_string()),
+    );
+    let header = [
+        "exchanges/s",
+        "per CPU-second",
+        "p50 (µs)",
+        "p90",
+        "p99",
+        "p99.9",
+        "hits",
+        "lost",
+        "memory (MiB)",
+    ];
     output::print(table(&header, [row]))
 }

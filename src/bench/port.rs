@@ -29,7 +29,13 @@ pub struct Port {
 
 /// Takes a socket that would block for one that has nothing to do.
 pub fn or_idle<T: Default>(result: io::Result<T>) -> io::Result<T> {
-    result.or_else(|error| if error.kind() == ErrorKind::WouldBlock { Ok(T::default()) } else { Err(error) })
+    result.or_else(|error| {
+        if error.kind() == ErrorKind::WouldBlock {
+            Ok(T::default())
+        } else {
+            Err(error)
+        }
+    })
 }
 
 pub fn prepare(socket: socket2::SockRef<'_>) -> io::Result<()> {
@@ -45,7 +51,15 @@ impl Port {
             Socket::Udp(udp, _) => prepare(udp.into()),
         }?;
         let (senders, output, datagrams) = Default::default();
-        Ok(Self { socket, input: vec![0; BUFFER_BYTES], held: 0, senders, output, written: 0, datagrams })
+        Ok(Self {
+            socket,
+            input: vec![0; BUFFER_BYTES],
+            held: 0,
+            senders,
+            output,
+            written: 0,
+            datagrams,
+        })
     }
 
     /// Reads once. `handle` gets each frame, and may append one in reply.
@@ -53,10 +67,16 @@ impl Port {
         match &mut self.socket {
             Socket::Udp(socket, peer) => {
                 or_idle(sys::receive(socket, &mut self.input, &mut self.senders))?;
-                for (&(_, size), slot) in self.senders.iter().zip(self.input.chunks(BUFFER_BYTES / sys::BATCH)) {
+                for (&(_, size), slot) in self
+                    .senders
+                    .iter()
+                    .zip(self.input.chunks(BUFFER_BYTES / sys::BATCH))
+                {
                     let before = self.output.len();
                     handle(&slot[..size.min(slot.len())], &mut self.output);
-                    self.datagrams.extend((self.output.len() > before).then_some((*peer, self.output.len() - before)));
+                    self.datagrams.extend(
+                        (self.output.len() > before).then_some((*peer, self.output.len() - before)),
+                    );
                 }
             }
             Socket::Unix(stream) => {
@@ -66,7 +86,9 @@ impl Port {
                     Some(count) => self.held + count,
                 };
                 let mut start = 0;
-                while let Some(size) = tlv::element_size(&self.input[start..end]).filter(|&size| size <= end - start) {
+                while let Some(size) =
+                    tlv::element_size(&self.input[start..end]).filter(|&size| size <= end - start)
+                {
                     handle(&self.input[start..start + size], &mut self.output);
                     start += size;
                 }
@@ -92,7 +114,10 @@ impl Port {
             Socket::Unix(stream) => or_idle(stream.write(rest))?,
             Socket::Udp(socket, _) => {
                 let sent = or_idle(sys::send(socket, rest, &self.datagrams, true))?;
-                self.datagrams.drain(..sent).map(|datagram| datagram.1).sum()
+                self.datagrams
+                    .drain(..sent)
+                    .map(|datagram| datagram.1)
+                    .sum()
             }
         };
         if self.written == self.output.len() || self.written > SOCKET_BUFFER {

@@ -39,7 +39,12 @@ pub struct Target {
 
 /// One router, a quarter of whose store a provider rents.
 fn network(prefix: &NameBuf, scheme: Scheme, cache: u64) -> Network {
-    let router = Router { name: ROUTER.into(), users: 1, cache: Some(Capacity::Packets(cache)), ..Router::default() };
+    let router = Router {
+        name: ROUTER.into(),
+        users: 1,
+        cache: Some(Capacity::Packets(cache)),
+        ..Router::default()
+    };
     let provider = Provider {
         prefix: prefix.clone(),
         router: ROUTER.into(),
@@ -47,9 +52,16 @@ fn network(prefix: &NameBuf, scheme: Scheme, cache: u64) -> Network {
         budget: cache as f64 / 4.0,
         ..Provider::default()
     };
-    let provider = Provider { catalogue: Some(1 << 40), ..provider };
-    let mut network =
-        Network { routers: vec![router], providers: vec![provider], qos: Some(Qos::default()), ..Network::default() };
+    let provider = Provider {
+        catalogue: Some(1 << 40),
+        ..provider
+    };
+    let mut network = Network {
+        routers: vec![router],
+        providers: vec![provider],
+        qos: Some(Qos::default()),
+        ..Network::default()
+    };
     (network.planning.scheme, network.planning.period_s) = (scheme, 2.0);
     network
 }
@@ -58,18 +70,30 @@ impl Target {
     /// Leaves the caller on the load's core. A controller runs there too, as it would not share a router's.
     pub fn start(args: &Args, forwarder_core: usize, load_core: usize) -> anyhow::Result<Self> {
         pin_to_core(load_core)?;
-        let (runtime, folder) =
-            (tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?, tempfile::tempdir()?);
+        let (runtime, folder) = (
+            tokio::runtime::Builder::new_multi_thread()
+                .worker_threads(1)
+                .enable_all()
+                .build()?,
+            tempfile::tempdir()?,
+        );
         let (socket, any_port) = (
-            args.socket.clone().unwrap_or(folder.path().join("bench.sock")),
+            args.socket
+                .clone()
+                .unwrap_or(folder.path().join("bench.sock")),
             SocketAddr::from((Ipv4Addr::LOCALHOST, 0)),
         );
-        let prefix = NameBuf::default().child("bench").child(format!("{:08x}", fastrand::u32(..)));
+        let prefix = NameBuf::default()
+            .child("bench")
+            .child(format!("{:08x}", fastrand::u32(..)));
         let (mut agent, mut controller, mut copying, mut udp) = (None, None, None, args.udp);
         if args.copy_loop {
             pin_to_core(forwarder_core)?;
-            let (work, consumer, producer) =
-                if udp.is_some() { copy_loop::over_udp() } else { copy_loop::over_unix() }?;
+            let (work, consumer, producer) = if udp.is_some() {
+                copy_loop::over_udp()
+            } else {
+                copy_loop::over_unix()
+            }?;
             std::thread::spawn(work);
             copying = Some((consumer, producer));
         } else if args.socket.is_none() {
@@ -77,7 +101,9 @@ impl Target {
                 network: Some(network(&prefix, scheme, args.cache)),
                 ..cacheplane_controller::Options::local(folder.path())
             });
-            controller = options.map(|options| runtime.block_on(Controller::start(options))).transpose()?;
+            controller = options
+                .map(|options| runtime.block_on(Controller::start(options)))
+                .transpose()?;
             let named = |controller: &Controller| Controllers {
                 router: ROUTER.into(),
                 urls: vec![controller.grpc.to_string()],
@@ -92,8 +118,10 @@ impl Target {
             };
             pin_to_core(forwarder_core)?;
             let started = agent.insert(runtime.block_on(Agent::start(options))?);
-            udp =
-                started.listening().first().map(|address| SocketAddr::new(udp.unwrap_or(any_port).ip(), address.port));
+            udp = started
+                .listening()
+                .first()
+                .map(|address| SocketAddr::new(udp.unwrap_or(any_port).ip(), address.port));
         }
         pin_to_core(load_core)?;
         Ok(Self {
@@ -114,27 +142,53 @@ impl Target {
             return Ok(ends);
         }
         self.runtime.block_on(async {
-            let (management, face) = self.management.insert((Connection::open(&self.socket).await?, None));
-            self.process = management.peer_process().map_or("unknown".into(), |process| process.to_string());
+            let (management, face) = self
+                .management
+                .insert((Connection::open(&self.socket).await?, None));
+            self.process = management
+                .peer_process()
+                .map_or("unknown".into(), |process| process.to_string());
             for route in 0..args.routes {
-                management.register(NameBuf::default().child("other").child(format!("{route:08x}")).as_name()).await?;
+                management
+                    .register(
+                        NameBuf::default()
+                            .child("other")
+                            .child(format!("{route:08x}"))
+                            .as_name(),
+                    )
+                    .await?;
             }
             let ends = if let Some(forwarder) = self.udp {
-                let (consumer, producer) =
-                    (UdpSocket::bind((forwarder.ip(), 0))?, UdpSocket::bind((forwarder.ip(), 0))?);
-                let uri = format!("udp{}://{}", if forwarder.is_ipv4() { 4 } else { 6 }, producer.local_addr()?);
-                let made = management.command("faces/create", &Fields::default().with(URI, uri)).await?;
-                let number = *face.insert(made.number(FACE_ID).context("the forwarder named no face")?);
+                let (consumer, producer) = (
+                    UdpSocket::bind((forwarder.ip(), 0))?,
+                    UdpSocket::bind((forwarder.ip(), 0))?,
+                );
+                let uri = format!(
+                    "udp{}://{}",
+                    if forwarder.is_ipv4() { 4 } else { 6 },
+                    producer.local_addr()?
+                );
+                let made = management
+                    .command("faces/create", &Fields::default().with(URI, uri))
+                    .await?;
+                let number = *face.insert(
+                    made.number(FACE_ID)
+                        .context("the forwarder named no face")?,
+                );
                 management
                     .command(
                         "rib/register",
-                        &Fields::default().with_name(self.prefix.as_name()).with_number(FACE_ID, number),
+                        &Fields::default()
+                            .with_name(self.prefix.as_name())
+                            .with_number(FACE_ID, number),
                     )
                     .await?;
                 [consumer, producer].map(|socket| Socket::Udp(socket, forwarder))
             } else {
-                let (consumer, mut producer) =
-                    (Connection::open(&self.socket).await?, Connection::open(&self.socket).await?);
+                let (consumer, mut producer) = (
+                    Connection::open(&self.socket).await?,
+                    Connection::open(&self.socket).await?,
+                );
                 producer.register(self.prefix.as_name()).await?;
                 [consumer.into_socket()?, producer.into_socket()?].map(Socket::Unix)
             };
@@ -149,7 +203,12 @@ impl Target {
         let (agent, controller, _folder) = self.ours;
         self.runtime.block_on(async {
             if let Some((mut management, Some(face))) = self.management {
-                _ = management.command("faces/destroy", &Fields::default().with_number(FACE_ID, face)).await;
+                _ = management
+                    .command(
+                        "faces/destroy",
+                        &Fields::default().with_number(FACE_ID, face),
+                    )
+                    .await;
             }
             if let Some(agent) = agent {
                 agent.stop().await;

@@ -10,7 +10,9 @@ use anyhow::{Context, bail, ensure};
 use cacheplane_controller::{Controller, DEFAULT_HTTP, Options};
 use cacheplane_formats::{Syntax, parse_network};
 use cacheplane_model::Network;
-use cacheplane_simulator::{Arrivals, Conditions, QosMix, Scenario, Source, Workload, add_example_providers};
+use cacheplane_simulator::{
+    Arrivals, Conditions, QosMix, Scenario, Source, Workload, add_example_providers,
+};
 use serde_json::{Value, json};
 
 use self::routers::{Demand, Routers};
@@ -57,28 +59,55 @@ pub struct Args {
 /// Takes out what points at real machines.
 fn confine(network: &mut Network) -> Option<String> {
     let before = network.clone();
-    network.routers.iter_mut().for_each(|router| (router.address, router.forwarder) = (None, None));
-    network.providers.iter_mut().for_each(|provider| provider.origin = None);
-    (*network != before)
-        .then(|| "every router is an agent on loopback here, so addresses and origins are left out".into())
+    network
+        .routers
+        .iter_mut()
+        .for_each(|router| (router.address, router.forwarder) = (None, None));
+    network
+        .providers
+        .iter_mut()
+        .for_each(|provider| provider.origin = None);
+    (*network != before).then(|| {
+        "every router is an agent on loopback here, so addresses and origins are left out".into()
+    })
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let mut network = args.network.as_deref().map_or_else(|| Ok(parse_network(EXAMPLE, Syntax::Toml)?), load)?;
+    let mut network = args
+        .network
+        .as_deref()
+        .map_or_else(|| Ok(parse_network(EXAMPLE, Syntax::Toml)?), load)?;
     ensure!(
         network.routers.len() <= MAX_ROUTERS,
         "the lab runs at most {MAX_ROUTERS} routers, and the network has {}",
         network.routers.len()
     );
     output::notes(
-        [confine(&mut network), add_example_providers(&mut network, args.trace.is_some())].into_iter().flatten(),
+        [
+            confine(&mut network),
+            add_example_providers(&mut network, args.trace.is_some()),
+        ]
+        .into_iter()
+        .flatten(),
     );
     network.validate()?;
     // Paths grow with the network, and this one machine forwards every hop.
-    let rate = args.rate.unwrap_or(600.0 * (50.0 / network.routers.len() as f64).sqrt().min(1.0));
+    let rate = args
+        .rate
+        .unwrap_or(600.0 * (50.0 / network.routers.len() as f64).sqrt().min(1.0));
     let shift_s = Some(SHIFT_PERIODS * network.planning.period_s);
-    let qos = QosMix { prompt: if network.qos.is_some() { 0.03 } else { 0.0 }, ..QosMix::default() };
-    let workload = Workload { rate: Some(rate), regions: 3, regional: 0.3, shift_s, qos, ..Workload::default() };
+    let qos = QosMix {
+        prompt: if network.qos.is_some() { 0.03 } else { 0.0 },
+        ..QosMix::default()
+    };
+    let workload = Workload {
+        rate: Some(rate),
+        regions: 3,
+        regional: 0.3,
+        shift_s,
+        qos,
+        ..Workload::default()
+    };
     workload.validate()?;
     let demand = match &args.trace {
         _ if args.no_traffic => Demand::None,
@@ -95,18 +124,29 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 
     let usual: SocketAddr = DEFAULT_HTTP.parse()?;
     let any_port = SocketAddr::new(usual.ip(), 0);
-    let http = args.http.unwrap_or_else(|| std::net::TcpListener::bind(usual).map_or(any_port, |_| usual));
+    let http = args
+        .http
+        .unwrap_or_else(|| std::net::TcpListener::bind(usual).map_or(any_port, |_| usual));
     ensure!(
         http.ip().is_loopback(),
         "the lab has no credentials, so --http must be on loopback. Reach it from elsewhere by `ssh -L`"
     );
-    let scratch = tempfile::Builder::new().prefix("cacheplane-").tempdir().context("cannot make a temporary folder")?;
+    let scratch = tempfile::Builder::new()
+        .prefix("cacheplane-")
+        .tempdir()
+        .context("cannot make a temporary folder")?;
     let folder = std::path::absolute(args.dir.as_deref().unwrap_or(scratch.path()))?;
-    let options = Options { http, network: Some(network), ..Options::local(scratch.path()) };
+    let options = Options {
+        http,
+        network: Some(network),
+        ..Options::local(scratch.path())
+    };
     until_signalled(async |stop| {
         let mut controller = Controller::start(options).await?;
         let mut routers = Routers::new(&folder, controller.grpc, !args.no_delay, demand);
-        let result = stop.run_until_cancelled(watch(&mut controller, &mut routers, &folder, args.json)).await;
+        let result = stop
+            .run_until_cancelled(watch(&mut controller, &mut routers, &folder, args.json))
+            .await;
         routers.stop().await;
         controller.stop().await;
         result.unwrap_or(Ok(()))
@@ -118,21 +158,40 @@ async fn status(client: &Client) -> anyhow::Result<Value> {
     tokio::task::spawn_blocking(move || client.get("/status", &[])).await?
 }
 
-async fn watch(controller: &mut Controller, routers: &mut Routers, folder: &Path, as_json: bool) -> anyhow::Result<()> {
-    let (client, mut revisions, began) = (Client::local(controller.url()), controller.network(), Instant::now());
+async fn watch(
+    controller: &mut Controller,
+    routers: &mut Routers,
+    folder: &Path,
+    as_json: bool,
+) -> anyhow::Result<()> {
+    let (client, mut revisions, began) = (
+        Client::local(controller.url()),
+        controller.network(),
+        Instant::now(),
+    );
     let network = revisions.borrow_and_update().network.clone();
     routers.follow(&network).await?;
     while began.elapsed() < START_TIMEOUT
-        && status(&client).await.map(|status| status["in_sync"] != status["agents"])?
+        && status(&client)
+            .await
+            .map(|status| status["in_sync"] != status["agents"])?
     {
         tokio::time::sleep(Duration::from_millis(50)).await;
     }
     routers.start_traffic(&network);
 
-    let (url, edge) =
-        (controller.url(), network.routers.iter().max_by_key(|router| router.users).context("no routers")?);
+    let (url, edge) = (
+        controller.url(),
+        network
+            .routers
+            .iter()
+            .max_by_key(|router| router.users)
+            .context("no routers")?,
+    );
     if as_json {
-        output::print(json!({ "url": url, "grpc": format!("http://{}", controller.grpc), "dir": folder }))?;
+        output::print(
+            json!({ "url": url, "grpc": format!("http://{}", controller.grpc), "dir": folder }),
+        )?;
     } else {
         let socket = plain(&routers.socket(&edge.name).to_string_lossy());
         output::print(format!(
@@ -168,7 +227,9 @@ fn summary(status: &Value, began: Instant) -> String {
         began.elapsed().as_secs(),
         status["request_rate"].as_f64().unwrap_or(0.0),
         percent(status["hit_ratio"].as_f64()),
-        status["mean_latency_ms"].as_f64().map_or("-".into(), |ms| format!("{ms:.1} ms")),
+        status["mean_latency_ms"]
+            .as_f64()
+            .map_or("-".into(), |ms| format!("{ms:.1} ms")),
         status["connected"],
         status["agents"],
     )

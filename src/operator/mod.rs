@@ -159,7 +159,9 @@ pub struct WhatIfArgs {
 }
 
 fn budget(text: &str) -> Result<(String, f64), &'static str> {
-    let parsed = text.rsplit_once('=').and_then(|(prefix, amount)| Some((prefix.into(), amount.parse().ok()?)));
+    let parsed = text
+        .rsplit_once('=')
+        .and_then(|(prefix, amount)| Some((prefix.into(), amount.parse().ok()?)));
     parsed
         .filter(|(_, amount): &(String, f64)| amount.is_finite())
         .ok_or("write a prefix and an amount, as in /video=500")
@@ -172,7 +174,11 @@ fn ask(
     request: impl FnOnce(&Client) -> anyhow::Result<Value>,
 ) -> anyhow::Result<()> {
     let answer = request(&connection.open()?)?;
-    if connection.json { output::json(&answer) } else { output::print(show(&answer)) }
+    if connection.json {
+        output::json(&answer)
+    } else {
+        output::print(show(&answer))
+    }
 }
 
 impl Command {
@@ -183,41 +189,99 @@ impl Command {
                 status["providers"] = client.get("/providers", &[])?["items"].take();
                 Ok(status)
             }),
-            Self::Health(connection) => {
-                ask(&connection, |_| "Alive.".into(), |client| client.health().map(|()| json!({ "alive": true })))
-            }
+            Self::Health(connection) => ask(
+                &connection,
+                |_| "Alive.".into(),
+                |client| client.health().map(|()| json!({ "alive": true })),
+            ),
             Self::Get(args) => args.run(),
-            Self::Apply { file, dry_run, revision, connection } => {
-                let (network, target) = (serde_json::to_value(load(&file)?)?, format!("/network?dry_run={dry_run}"));
-                ask(&connection, show::change, |client| client.call("PUT", &target, Some(&network), revision))
+            Self::Apply {
+                file,
+                dry_run,
+                revision,
+                connection,
+            } => {
+                let (network, target) = (
+                    serde_json::to_value(load(&file)?)?,
+                    format!("/network?dry_run={dry_run}"),
+                );
+                ask(&connection, show::change, |client| {
+                    client.call("PUT", &target, Some(&network), revision)
+                })
             }
-            Self::Explain { name, edge, connection } => ask(&connection, show::explanation, |client| {
+            Self::Explain {
+                name,
+                edge,
+                connection,
+            } => ask(&connection, show::explanation, |client| {
                 client.get("/explain", &[("name", &name), ("edge", &edge)])
             }),
-            Self::Quote { provider, budgets, connection } => ask(&connection, show::quote, |client| {
-                client.get("/quote", &[("provider", &provider), ("budgets", &budgets.unwrap_or_default())])
+            Self::Quote {
+                provider,
+                budgets,
+                connection,
+            } => ask(&connection, show::quote, |client| {
+                client.get(
+                    "/quote",
+                    &[
+                        ("provider", &provider),
+                        ("budgets", &budgets.unwrap_or_default()),
+                    ],
+                )
             }),
-            Self::WhatIf(WhatIfArgs { scheme, replacement, cache, budget, connection }) => {
-                let budgets: Map<String, Value> =
-                    budget.into_iter().map(|(prefix, amount)| (prefix, amount.into())).collect();
+            Self::WhatIf(WhatIfArgs {
+                scheme,
+                replacement,
+                cache,
+                budget,
+                connection,
+            }) => {
+                let budgets: Map<String, Value> = budget
+                    .into_iter()
+                    .map(|(prefix, amount)| (prefix, amount.into()))
+                    .collect();
                 let body = json!({ "scheme": scheme, "replacement": replacement, "cache": cache, "budgets": budgets });
-                ask(&connection, show::what_if, |client| client.post("/what-if", &body))
+                ask(&connection, show::what_if, |client| {
+                    client.post("/what-if", &body)
+                })
             }
             Self::Purge { prefix, connection } => {
-                ensure!(!prefix.trim().is_empty(), "the prefix is empty. To purge everything, write /");
-                ask(&connection, show::purged, |client| client.post("/purge", &json!({ "prefix": prefix })))
+                ensure!(
+                    !prefix.trim().is_empty(),
+                    "the prefix is empty. To purge everything, write /"
+                );
+                ask(&connection, show::purged, |client| {
+                    client.post("/purge", &json!({ "prefix": prefix }))
+                })
             }
-            Self::Token { name, admin, lifetime, connection } => {
-                let (role, lifetime_s) =
-                    (if admin { "admin" } else { "read" }, lifetime.map(|time| time.as_secs_f64()));
+            Self::Token {
+                name,
+                admin,
+                lifetime,
+                connection,
+            } => {
+                let (role, lifetime_s) = (
+                    if admin { "admin" } else { "read" },
+                    lifetime.map(|time| time.as_secs_f64()),
+                );
                 let body = json!({ "name": name, "role": role, "lifetime_s": lifetime_s });
-                ask(&connection, |made| show::text(&made["token"]), |client| client.post("/tokens", &body))
+                ask(
+                    &connection,
+                    |made| show::text(&made["token"]),
+                    |client| client.post("/tokens", &body),
+                )
             }
-            Self::Revoke { kind, name, connection } => ask(
+            Self::Revoke {
+                kind,
+                name,
+                connection,
+            } => ask(
                 &connection,
                 |_| "Revoked.".into(),
                 |client| match kind {
-                    Credential::Token => client.call("DELETE", &format!("/tokens/{}", escape(&name)), None, None),
+                    Credential::Token => {
+                        client.call("DELETE", &format!("/tokens/{}", escape(&name)), None, None)
+                    }
                     Credential::Router => client.post("/revocations", &json!({ "router": name })),
                 },
             ),
@@ -230,23 +294,37 @@ impl Resource {
     fn layout(self) -> (&'static str, &'static [&'static str], &'static str) {
         match self {
             Self::Network => ("/network", &["revision"], ""),
-            Self::Allocations => {
-                ("/allocations", &["provider", "router"], "provider router packets cost applied_packets used_packets")
-            }
+            Self::Allocations => (
+                "/allocations",
+                &["provider", "router"],
+                "provider router packets cost applied_packets used_packets",
+            ),
             Self::Routers => (
                 "/routers",
                 &["router"],
                 "name importance core matched_core connected in_sync stored request_rate hit_ratio",
             ),
             Self::Links => ("/links", &["router"], "between delay_ms up"),
-            Self::Providers => ("/providers", &["provider", "router"], show::PROVIDER_COLUMNS),
+            Self::Providers => (
+                "/providers",
+                &["provider", "router"],
+                show::PROVIDER_COLUMNS,
+            ),
             Self::Rit => ("/rit", &["prefix", "router"], "name router planned since"),
             Self::Flows => ("/flows", &["prefix", "router"], "flow class router expires"),
             Self::Rules => ("/qos/rules", &[], "prefix class"),
             Self::Plans => ("/plans", &[], "id at reason changes"),
             Self::Changes => ("/changes", &[], "revision at author summary"),
-            Self::Series => ("/series", &["provider"], "at request_rate hit_ratio offload mean_latency_ms"),
-            Self::Demand => ("/demand", &["provider", "router"], "at provider router requests"),
+            Self::Series => (
+                "/series",
+                &["provider"],
+                "at request_rate hit_ratio offload mean_latency_ms",
+            ),
+            Self::Demand => (
+                "/demand",
+                &["provider", "router"],
+                "at provider router requests",
+            ),
             Self::Tokens => ("/tokens", &[], "name role created expires"),
             Self::Revocations => ("/revocations", &[], "router at"),
         }
@@ -255,18 +333,36 @@ impl Resource {
 
 impl GetArgs {
     fn run(self) -> anyhow::Result<()> {
-        let ((path, known, columns), revision) =
-            (self.resource.layout(), self.revision.map(|revision| revision.to_string()));
-        let given =
-            [("provider", &self.provider), ("router", &self.router), ("prefix", &self.prefix), ("revision", &revision)];
-        let filters: Vec<(&str, &str)> =
-            given.iter().filter_map(|(key, value)| Some((*key, value.as_deref()?))).collect();
+        let ((path, known, columns), revision) = (
+            self.resource.layout(),
+            self.revision.map(|revision| revision.to_string()),
+        );
+        let given = [
+            ("provider", &self.provider),
+            ("router", &self.router),
+            ("prefix", &self.prefix),
+            ("revision", &revision),
+        ];
+        let filters: Vec<(&str, &str)> = given
+            .iter()
+            .filter_map(|(key, value)| Some((*key, value.as_deref()?)))
+            .collect();
         for (key, _) in &filters {
-            ensure!(known.contains(key), "--{key} does not apply to {}", &path[1..]);
+            ensure!(
+                known.contains(key),
+                "--{key} does not apply to {}",
+                &path[1..]
+            );
         }
-        ensure!(!self.csv || self.resource == Resource::Allocations, "--csv is for allocations only");
+        ensure!(
+            !self.csv || self.resource == Resource::Allocations,
+            "--csv is for allocations only"
+        );
         let as_text = |format| {
-            let target = format!("{path}{}", query(&[&filters[..], &[("format", format)]].concat()));
+            let target = format!(
+                "{path}{}",
+                query(&[&filters[..], &[("format", format)]].concat())
+            );
             output::print(self.connection.open()?.send("GET", &target, None, None)?)
         };
         match (self.resource, &self.router) {
@@ -275,13 +371,24 @@ impl GetArgs {
             }
             (Resource::Network, _) => as_text("toml"),
             (Resource::Allocations, _) if self.csv => as_text("csv"),
-            (Resource::Routers, Some(name)) => {
-                ask(&self.connection, show::router, |client| client.get(&format!("{path}/{}", escape(name)), &[]))
-            }
+            (Resource::Routers, Some(name)) => ask(&self.connection, show::router, |client| {
+                client.get(&format!("{path}/{}", escape(name)), &[])
+            }),
             (resource, _) => {
-                let usual = if matches!(resource, Resource::Plans | Resource::Changes) { 20 } else { 100_000 };
-                let list = self.connection.open()?.list(path, &filters, self.limit.unwrap_or(usual) as usize)?;
-                output::notes(list.get("next").map(|_| "there are more rows, which a higher --limit gives".into()));
+                let usual = if matches!(resource, Resource::Plans | Resource::Changes) {
+                    20
+                } else {
+                    100_000
+                };
+                let list = self.connection.open()?.list(
+                    path,
+                    &filters,
+                    self.limit.unwrap_or(usual) as usize,
+                )?;
+                output::notes(
+                    list.get("next")
+                        .map(|_| "there are more rows, which a higher --limit gives".into()),
+                );
                 if self.connection.json {
                     output::json(&list)
                 } else {

@@ -4,7 +4,8 @@ use serde_json::Value;
 
 use crate::output::{percent, plain, table};
 
-pub const PROVIDER_COLUMNS: &str = "prefix scheme budget spent packets request_rate hit_ratio mean_latency_ms";
+pub const PROVIDER_COLUMNS: &str =
+    "prefix scheme budget spent packets request_rate hit_ratio mean_latency_ms";
 
 /// Of a change, in a table. JSON has them all.
 const SUMMARY_LINES: usize = 3;
@@ -18,7 +19,9 @@ pub fn text(value: &Value) -> String {
         Value::Null => "-".into(),
         Value::Bool(yes) => if *yes { "yes" } else { "no" }.into(),
         Value::String(text) => plain(text),
-        Value::Number(number) if number.is_f64() => format!("{:.1}", number.as_f64().unwrap_or_default()),
+        Value::Number(number) if number.is_f64() => {
+            format!("{:.1}", number.as_f64().unwrap_or_default())
+        }
         Value::Array(list) => list.iter().map(text).collect::<Vec<_>>().join(", "),
         other => other.to_string(),
     }
@@ -29,15 +32,25 @@ fn cell(row: &Value, column: &str) -> String {
     match column {
         "hit_ratio" | "offload" | "origin_load" => percent(value.as_f64()),
         "importance" | "delay_ms" => format!("{:.3}", value.as_f64().unwrap_or_default()),
-        "at" | "since" | "expires" | "created" => {
-            text(value).split(['.', 'Z']).next().unwrap_or_default().replace('T', " ")
-        }
+        "at" | "since" | "expires" | "created" => text(value)
+            .split(['.', 'Z'])
+            .next()
+            .unwrap_or_default()
+            .replace('T', " "),
         "changes" => {
-            format!("{} resized, {} rematched", items(&value["allocations"]).count(), items(&value["matches"]).count())
+            format!(
+                "{} resized, {} rematched",
+                items(&value["allocations"]).count(),
+                items(&value["matches"]).count()
+            )
         }
         "summary" if items(value).count() > SUMMARY_LINES => {
             let first: Vec<String> = items(value).take(SUMMARY_LINES).map(text).collect();
-            format!("{}, and {} more", first.join(", "), items(value).count() - SUMMARY_LINES)
+            format!(
+                "{}, and {} more",
+                first.join(", "),
+                items(value).count() - SUMMARY_LINES
+            )
         }
         "received" | "sent" => format!("{} Interests, {} Data", value["interests"], value["data"]),
         _ => text(value),
@@ -47,9 +60,15 @@ fn cell(row: &Value, column: &str) -> String {
 /// `columns` has spaces between its keys.
 pub fn list(rows: &Value, columns: &str) -> String {
     let keys: Vec<&str> = columns.split(' ').collect();
-    let header: Vec<String> = keys.iter().map(|key| key.replace("_ms", " (ms)").replace('_', " ")).collect();
+    let header: Vec<String> = keys
+        .iter()
+        .map(|key| key.replace("_ms", " (ms)").replace('_', " "))
+        .collect();
     match items(rows).next() {
-        Some(_) => table(&header, items(rows).map(|row| keys.iter().map(|key| cell(row, key)).collect())),
+        Some(_) => table(
+            &header,
+            items(rows).map(|row| keys.iter().map(|key| cell(row, key)).collect()),
+        ),
         None => "There are none.".into(),
     }
 }
@@ -71,25 +90,59 @@ fn traffic(figures: &Value) -> String {
 pub fn status(status: &Value) -> String {
     let get = |key: &str| text(&status[key]);
     let facts = [
-        ("Network", format!("revision {}, scheme {}, period {} s", get("revision"), get("scheme"), status["period_s"])),
-        ("Database", if status["ready"] == false { "cannot be reached".into() } else { String::new() }),
-        ("Agents", format!("{} of {} connected, {} in sync", get("connected"), get("agents"), get("in_sync"))),
+        (
+            "Network",
+            format!(
+                "revision {}, scheme {}, period {} s",
+                get("revision"),
+                get("scheme"),
+                status["period_s"]
+            ),
+        ),
+        (
+            "Database",
+            if status["ready"] == false {
+                "cannot be reached".into()
+            } else {
+                String::new()
+            },
+        ),
+        (
+            "Agents",
+            format!(
+                "{} of {} connected, {} in sync",
+                get("connected"),
+                get("agents"),
+                get("in_sync")
+            ),
+        ),
         ("Down", get("down")),
         ("Out of sync", get("out_of_sync")),
-        ("Links", format!("{}, of which {} down", get("links"), get("links_down"))),
+        (
+            "Links",
+            format!("{}, of which {} down", get("links"), get("links_down")),
+        ),
         ("Unmatched", get("unmatched")),
-        ("Stores", format!("{} of {} packets", get("stored"), get("cache"))),
+        (
+            "Stores",
+            format!("{} of {} packets", get("stored"), get("cache")),
+        ),
         ("Traffic", traffic(status)),
     ];
-    let providers = items(&status["providers"]).next().map(|_| list(&status["providers"], PROVIDER_COLUMNS));
+    let providers = items(&status["providers"])
+        .next()
+        .map(|_| list(&status["providers"], PROVIDER_COLUMNS));
     format!("{}\n{}", lines(facts), providers.unwrap_or_default())
 }
 
 pub fn router(router: &Value) -> String {
     let get = |key: &str| text(&router[key]);
     let counts = |key: &str| {
-        let pairs =
-            router[key].as_object().into_iter().flatten().map(|(name, count)| format!("{} {count}", plain(name)));
+        let pairs = router[key]
+            .as_object()
+            .into_iter()
+            .flatten()
+            .map(|(name, count)| format!("{} {count}", plain(name)));
         pairs.collect::<Vec<_>>().join(", ")
     };
     let facts = [
@@ -105,9 +158,17 @@ pub fn router(router: &Value) -> String {
         ),
         (
             "Agent",
-            format!("connected: {}, in sync: {}, policy {}", get("connected"), get("in_sync"), get("policy_version")),
+            format!(
+                "connected: {}, in sync: {}, policy {}",
+                get("connected"),
+                get("in_sync"),
+                get("policy_version")
+            ),
         ),
-        ("NACK", router["nack"].as_str().map(plain).unwrap_or_default()),
+        (
+            "NACK",
+            router["nack"].as_str().map(plain).unwrap_or_default(),
+        ),
         ("Traffic", traffic(router)),
         ("Tables", counts("tables")),
         ("Drops", counts("drops")),
@@ -122,11 +183,20 @@ pub fn router(router: &Value) -> String {
 }
 
 pub fn change(change: &Value) -> String {
-    let mut parts: Vec<String> = items(&change["summary"]).map(|line| format!("  {}", text(line))).collect();
+    let mut parts: Vec<String> = items(&change["summary"])
+        .map(|line| format!("  {}", text(line)))
+        .collect();
     let (preview, revision) = (&change["preview"], &change["revision"]);
-    for (key, columns) in [("allocations", "provider router before after"), ("matches", "edge before after")] {
+    for (key, columns) in [
+        ("allocations", "provider router before after"),
+        ("matches", "edge before after"),
+    ] {
         let moved = &preview["changes"][key];
-        parts.extend(items(moved).next().map(|_| format!("\n{}\n", list(moved, columns))));
+        parts.extend(
+            items(moved)
+                .next()
+                .map(|_| format!("\n{}\n", list(moved, columns))),
+        );
     }
     parts.push(match (change["applied"] == true, parts.is_empty()) {
         (true, _) => format!("Applied as revision {revision}."),
@@ -139,24 +209,49 @@ pub fn change(change: &Value) -> String {
 }
 
 pub fn explanation(answer: &Value) -> String {
-    let with_reason = |fact: String, key: &str| format!("{fact}\n{:13}{}", "", text(&answer["reasons"][key]));
-    let path = items(&answer["path"]).map(text).collect::<Vec<_>>().join(" → ");
-    let holder = if answer["holder"].is_null() { "none known".into() } else { text(&answer["holder"]) };
+    let with_reason =
+        |fact: String, key: &str| format!("{fact}\n{:13}{}", "", text(&answer["reasons"][key]));
+    let path = items(&answer["path"])
+        .map(text)
+        .collect::<Vec<_>>()
+        .join(" → ");
+    let holder = if answer["holder"].is_null() {
+        "none known".into()
+    } else {
+        text(&answer["holder"])
+    };
     lines([
         (
             "Provider",
-            with_reason(format!("{} (scheme: {})", text(&answer["provider"]), text(&answer["scheme"])), "provider"),
+            with_reason(
+                format!(
+                    "{} (scheme: {})",
+                    text(&answer["provider"]),
+                    text(&answer["scheme"])
+                ),
+                "provider",
+            ),
         ),
         ("Class", with_reason(text(&answer["class"]), "class")),
         ("Holder", with_reason(holder, "holder")),
         (
             "Path",
             with_reason(
-                if path.is_empty() { "none".into() } else { format!("{path}, {} ms", text(&answer["round_trip_ms"])) },
+                if path.is_empty() {
+                    "none".into()
+                } else {
+                    format!("{path}, {} ms", text(&answer["round_trip_ms"]))
+                },
                 "path",
             ),
         ),
-        ("No route at", answer["no_route_at"].as_str().map(plain).unwrap_or_default()),
+        (
+            "No route at",
+            answer["no_route_at"]
+                .as_str()
+                .map(plain)
+                .unwrap_or_default(),
+        ),
     ])
 }
 
@@ -169,8 +264,16 @@ fn caveat(answer: &Value) -> &'static str {
 }
 
 pub fn quote(quote: &Value) -> String {
-    let points = list(&quote["points"], "budget spent packets hit_ratio mean_latency_ms delay_saved_ms");
-    format!("{} now pays up to {}.\n\n{points}{}", text(&quote["provider"]), text(&quote["budget"]), caveat(quote))
+    let points = list(
+        &quote["points"],
+        "budget spent packets hit_ratio mean_latency_ms delay_saved_ms",
+    );
+    format!(
+        "{} now pays up to {}.\n\n{points}{}",
+        text(&quote["provider"]),
+        text(&quote["budget"]),
+        caveat(quote)
+    )
 }
 
 pub fn what_if(answer: &Value) -> String {
@@ -181,17 +284,34 @@ pub fn what_if(answer: &Value) -> String {
         [title].into_iter().chain(figures).collect()
     };
     let providers = items(&proposed["providers"]).map(|after| {
-        let before = items(&current["providers"]).find(|before| before["prefix"] == after["prefix"]);
-        row(text(&after["prefix"]), before.unwrap_or(&Value::Null), after)
+        let before =
+            items(&current["providers"]).find(|before| before["prefix"] == after["prefix"]);
+        row(
+            text(&after["prefix"]),
+            before.unwrap_or(&Value::Null),
+            after,
+        )
     });
-    let rows = [row("all".into(), current, proposed)].into_iter().chain(providers);
-    format!("{}{}", table(&["provider", "hit ratio", "latency (ms)", "origin load"], rows), caveat(answer))
+    let rows = [row("all".into(), current, proposed)]
+        .into_iter()
+        .chain(providers);
+    format!(
+        "{}{}",
+        table(
+            &["provider", "hit ratio", "latency (ms)", "origin load"],
+            rows
+        ),
+        caveat(answer)
+    )
 }
 
 pub fn purged(answer: &Value) -> String {
-    let unreached = items(&answer["unreached"])
-        .next()
-        .map(|_| format!(" Not connected, so not purged: {}.", text(&answer["unreached"])));
+    let unreached = items(&answer["unreached"]).next().map(|_| {
+        format!(
+            " Not connected, so not purged: {}.",
+            text(&answer["unreached"])
+        )
+    });
     format!(
         "{} routers were told to drop {}.{}",
         answer["routers"],

@@ -11,21 +11,29 @@ const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;color:#20242b;backg
     th,td{padding:.25rem .7rem;text-align:right;border-bottom:1px solid #e4e7ec}tr>:first-child{text-align:left}";
 
 fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
 }
 
 fn table(rows: &[Row], detail: bool) -> String {
     let line = |cells: &Vec<String>, tag: &str| {
         format!(
             "<tr>{}</tr>\n",
-            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
+            cells
+                .iter()
+                .map(|cell| format!("<{tag}>{}</{tag}>", escape(cell)))
+                .collect::<String>()
         )
     };
     let (header, cells) = cells(rows, detail);
     format!(
         "<section><table>\n{}{}</table></section>",
         line(&header, "th"),
-        cells.iter().map(|cells| line(cells, "td")).collect::<String>()
+        cells
+            .iter()
+            .map(|cells| line(cells, "td"))
+            .collect::<String>()
     )
 }
 

@@ -12,7 +12,9 @@ use anyhow::{Context, ensure};
 use cacheplane_formats::Trace;
 use cacheplane_model::network::Renting;
 use cacheplane_model::{Capacity, Network, Replacement, Scheme};
-use cacheplane_simulator::{Arrival, Arrivals, Case, Experiment, Scenario, Source, add_example_providers};
+use cacheplane_simulator::{
+    Arrival, Arrivals, Case, Experiment, Scenario, Source, add_example_providers,
+};
 
 use self::report::{Running, Study};
 use self::settings::{ConditionArgs, WorkloadArgs};
@@ -70,20 +72,34 @@ pub struct ExperimentArgs {
 
 /// Each of the values, or once nothing if there are none.
 fn each<T: Copy>(values: &[T]) -> impl Iterator<Item = Option<T>> + Clone {
-    values.iter().copied().map(Some).chain(values.is_empty().then_some(None))
+    values
+        .iter()
+        .copied()
+        .map(Some)
+        .chain(values.is_empty().then_some(None))
 }
 
 impl Args {
     /// `None` is the network as it is, with each provider's own scheme.
     fn schemes(&self, network: &Network) -> anyhow::Result<Vec<Option<Scheme>>> {
         if self.scheme.is_empty() {
-            let differs =
-                network.planning.scheme != Scheme::LCE || network.providers.iter().any(|own| own.scheme.is_some());
-            return Ok(differs.then_some(Some(Scheme::LCE)).into_iter().chain([None]).collect());
+            let differs = network.planning.scheme != Scheme::LCE
+                || network.providers.iter().any(|own| own.scheme.is_some());
+            return Ok(differs
+                .then_some(Some(Scheme::LCE))
+                .into_iter()
+                .chain([None])
+                .collect());
         }
         let named = self.scheme.iter().map(|word| match word.as_str() {
-            "all" => Ok(Scheme::PRESETS.iter().map(|preset| Some(preset.1)).collect()),
-            word => word.parse().map(|scheme| vec![Some(scheme)]).map_err(anyhow::Error::msg),
+            "all" => Ok(Scheme::PRESETS
+                .iter()
+                .map(|preset| Some(preset.1))
+                .collect()),
+            word => word
+                .parse()
+                .map(|scheme| vec![Some(scheme)])
+                .map_err(anyhow::Error::msg),
         });
         Ok(named.collect::<anyhow::Result<Vec<_>>>()?.concat())
     }
@@ -92,47 +108,77 @@ impl Args {
     fn variants(&self, base: &Network) -> anyhow::Result<Vec<(String, Network)>> {
         let mut variants = Vec::new();
         for scheme in self.schemes(base)? {
-            for (replacement, renting) in
-                each(&self.replacement).flat_map(|one| each(&self.renting).map(move |other| (one, other)))
+            for (replacement, renting) in each(&self.replacement)
+                .flat_map(|one| each(&self.renting).map(move |other| (one, other)))
             {
                 let mut network = base.clone();
                 network.set_scheme(scheme, replacement);
                 network.planning.renting = renting.unwrap_or(base.planning.renting);
-                let replacement =
-                    replacement.filter(|_| self.replacement.len() > 1).map(|replacement| replacement.to_string());
+                let replacement = replacement
+                    .filter(|_| self.replacement.len() > 1)
+                    .map(|replacement| replacement.to_string());
                 let words = [
                     Some(network.planning.scheme.to_string()),
                     replacement,
                     renting.map(|renting| renting.to_string()),
                 ];
-                variants.push((words.into_iter().flatten().collect::<Vec<_>>().join(" "), network));
+                variants.push((
+                    words.into_iter().flatten().collect::<Vec<_>>().join(" "),
+                    network,
+                ));
             }
         }
         Ok(variants)
     }
 
     fn cases(&self, base: &Network) -> anyhow::Result<Vec<Case>> {
-        let counts =
-            [self.scheme.len(), self.replacement.len(), self.renting.len(), self.cache.len(), self.alpha.len()];
+        let counts = [
+            self.scheme.len(),
+            self.replacement.len(),
+            self.renting.len(),
+            self.cache.len(),
+            self.alpha.len(),
+        ];
         ensure!(
-            counts.iter().fold(1, |all: usize, count| all.saturating_mul(*count.max(&1))) <= MAX_CASES,
+            counts
+                .iter()
+                .fold(1, |all: usize, count| all.saturating_mul(*count.max(&1)))
+                <= MAX_CASES,
             "a sweep has at most {MAX_CASES} cases"
         );
         let (variants, mut cases) = (self.variants(base)?, Vec::new());
-        for (cache, alpha) in each(&self.cache).flat_map(|cache| each(&self.alpha).map(move |alpha| (cache, alpha))) {
-            let swept = [("cache", cache.map(|cache| cache.packets() as f64)), ("alpha", alpha)];
-            let parameters: BTreeMap<String, f64> =
-                swept.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect();
+        for (cache, alpha) in
+            each(&self.cache).flat_map(|cache| each(&self.alpha).map(move |alpha| (cache, alpha)))
+        {
+            let swept = [
+                ("cache", cache.map(|cache| cache.packets() as f64)),
+                ("alpha", alpha),
+            ];
+            let parameters: BTreeMap<String, f64> = swept
+                .into_iter()
+                .filter_map(|(name, value)| Some((name.into(), value?)))
+                .collect();
             for (label, mut network) in variants.iter().cloned() {
                 cache.into_iter().for_each(|cache| network.set_cache(cache));
-                network.providers.iter_mut().for_each(|provider| provider.alpha = alpha.or(provider.alpha));
+                network
+                    .providers
+                    .iter_mut()
+                    .for_each(|provider| provider.alpha = alpha.or(provider.alpha));
                 network.validate()?;
-                let source = self
-                    .trace
-                    .clone()
-                    .map_or_else(|| Source::Generated(self.workload.workload().into(), None), Source::Trace);
-                let scenario = Scenario { network: network.into(), source, conditions: self.conditions.conditions() };
-                cases.push(Case { label, parameters: parameters.clone(), scenario });
+                let source = self.trace.clone().map_or_else(
+                    || Source::Generated(self.workload.workload().into(), None),
+                    Source::Trace,
+                );
+                let scenario = Scenario {
+                    network: network.into(),
+                    source,
+                    conditions: self.conditions.conditions(),
+                };
+                cases.push(Case {
+                    label,
+                    parameters: parameters.clone(),
+                    scenario,
+                });
             }
         }
         Ok(cases)
@@ -159,7 +205,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         return save_trace(&cases[0].scenario, args.running.seeds(None)[0], path)
             .with_context(|| path.display().to_string());
     }
-    let title = args.network.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let title = args
+        .network
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned();
     let source = args
         .trace
         .as_ref()
@@ -170,14 +221,26 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         network.routers.len(),
         network.providers.len()
     );
-    args.running.run(&Study { title, description, seeds: None, plots: Vec::new(), cases })
+    args.running.run(&Study {
+        title,
+        description,
+        seeds: None,
+        plots: Vec::new(),
+        cases,
+    })
 }
 
 fn save_trace(scenario: &Scenario, seed: u64, path: &Path) -> anyhow::Result<()> {
     scenario.validate()?;
-    ensure!(matches!(scenario.source, Source::Generated(..)), "only a generated workload can be saved");
-    let (mut arrivals, mut arrival, mut writer) =
-        (Arrivals::new(scenario, seed)?, Arrival::default(), csv::Writer::from_path(path)?);
+    ensure!(
+        matches!(scenario.source, Source::Generated(..)),
+        "only a generated workload can be saved"
+    );
+    let (mut arrivals, mut arrival, mut writer) = (
+        Arrivals::new(scenario, seed)?,
+        Arrival::default(),
+        csv::Writer::from_path(path)?,
+    );
     writer.write_record(["time", "client", "name"])?;
     while arrivals.next_into(&mut arrival)? {
         let time = format!("{:.6}", arrival.time.unwrap_or(0) as f64 / 1e6);
@@ -191,8 +254,25 @@ fn save_trace(scenario: &Scenario, seed: u64, path: &Path) -> anyhow::Result<()>
 }
 
 pub fn experiment(args: ExperimentArgs) -> anyhow::Result<()> {
-    let (experiment, other) = (Experiment::read(&args.file)?, args.network.as_deref().map(load).transpose()?);
-    let cases = experiment.cases(other.as_ref()).map_err(|error| error.in_file(&args.file))?;
-    let Experiment { title, description, seeds, plots, .. } = experiment;
-    args.running.run(&Study { title, description, seeds, plots, cases })
+    let (experiment, other) = (
+        Experiment::read(&args.file)?,
+        args.network.as_deref().map(load).transpose()?,
+    );
+    let cases = experiment
+        .cases(other.as_ref())
+        .map_err(|error| error.in_file(&args.file))?;
+    let Experiment {
+        title,
+        description,
+        seeds,
+        plots,
+        ..
+    } = experiment;
+    args.running.run(&Study {
+        title,
+        description,
+        seeds,
+        plots,
+        cases,
+    })
 }

@@ -49,16 +49,25 @@ pub struct Running {
 
 impl Running {
     pub fn seeds(&self, usual: Option<u32>) -> Vec<u64> {
-        (0..self.seeds.or(usual).unwrap_or(1)).map(|at| self.seed.wrapping_add(at.into())).collect()
+        (0..self.seeds.or(usual).unwrap_or(1))
+            .map(|at| self.seed.wrapping_add(at.into()))
+            .collect()
     }
 
     pub fn run(&self, study: &Study) -> anyhow::Result<()> {
         // Before the run, which may be long.
         let in_file = |path: &PathBuf| format!("cannot write {}", path.display());
         self.html.iter().try_for_each(|path| {
-            std::fs::File::options().append(true).create(true).open(path).map(drop).with_context(|| in_file(path))
+            std::fs::File::options()
+                .append(true)
+                .create(true)
+                .open(path)
+                .map(drop)
+                .with_context(|| in_file(path))
         })?;
-        self.svg.iter().try_for_each(|path| std::fs::create_dir_all(path).with_context(|| in_file(path)))?;
+        self.svg
+            .iter()
+            .try_for_each(|path| std::fs::create_dir_all(path).with_context(|| in_file(path)))?;
 
         let seeds = self.seeds(study.seeds);
         let total = study
@@ -67,13 +76,19 @@ impl Running {
             .map(|case| case.scenario.requests())
             .try_fold(0, |sum: u64, requests| Some(sum.saturating_add(requests?)));
         let (bar, template) = match total {
-            Some(total) => {
-                (ProgressBar::new(total.saturating_mul(seeds.len() as u64)), "{wide_bar} {percent}%, {eta} left")
-            }
-            None => (ProgressBar::no_length(), "{spinner} {human_pos} requests, {elapsed}"),
+            Some(total) => (
+                ProgressBar::new(total.saturating_mul(seeds.len() as u64)),
+                "{wide_bar} {percent}%, {eta} left",
+            ),
+            None => (
+                ProgressBar::no_length(),
+                "{spinner} {human_pos} requests, {elapsed}",
+            ),
         };
         bar.set_style(ProgressStyle::with_template(template)?);
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0) as usize).build()?;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.unwrap_or(0) as usize)
+            .build()?;
         let rows = pool.install(|| run_cases(&study.cases, &seeds, &|requests| bar.inc(requests)));
         bar.finish_and_clear();
         let rows = rows?;
@@ -81,10 +96,13 @@ impl Running {
         if self.html.is_some() || self.svg.is_some() {
             let figures = plot::figures(&study.plots, &rows)?;
             self.html.iter().try_for_each(|path| {
-                std::fs::write(path, html::page(study, &rows, &figures)).with_context(|| in_file(path))
+                std::fs::write(path, html::page(study, &rows, &figures))
+                    .with_context(|| in_file(path))
             })?;
-            for (folder, figure) in
-                self.svg.iter().flat_map(|folder| figures.iter().map(move |figure| (folder, figure)))
+            for (folder, figure) in self
+                .svg
+                .iter()
+                .flat_map(|folder| figures.iter().map(move |figure| (folder, figure)))
             {
                 let path = folder.join(format!("{}.svg", file_name(&figure.name)));
                 std::fs::write(&path, &figure.svg).with_context(|| in_file(&path))?;
@@ -94,7 +112,10 @@ impl Running {
             (true, _) => output::json(&serde_json::json!({ "results": rows })),
             (_, true) => output::print(to_csv(&rows)?),
             _ => {
-                let (header, cells) = cells(&rows, self.detail || study.plots.iter().any(|plot| plot.group.is_some()));
+                let (header, cells) = cells(
+                    &rows,
+                    self.detail || study.plots.iter().any(|plot| plot.group.is_some()),
+                );
                 output::print(table(&header, cells))
             }
         }
@@ -107,8 +128,14 @@ pub fn parameters(rows: &[Row]) -> BTreeSet<&String> {
 
 /// A row's own figures, and with `detail` those of its providers and classes, unless one stands for all.
 fn groups(row: &Row, detail: bool) -> impl Iterator<Item = (&str, &Metrics)> {
-    let lists = [&row.outcome.providers, &row.outcome.classes].into_iter().filter(move |list| detail && list.len() > 1);
-    [("", &row.outcome.metrics)].into_iter().chain(lists.flatten().map(|group| (group.name.as_str(), &group.metrics)))
+    let lists = [&row.outcome.providers, &row.outcome.classes]
+        .into_iter()
+        .filter(move |list| detail && list.len() > 1);
+    [("", &row.outcome.metrics)].into_iter().chain(
+        lists
+            .flatten()
+            .map(|group| (group.name.as_str(), &group.metrics)),
+    )
 }
 
 /// The header and the rows of the table for people.
@@ -120,11 +147,26 @@ pub fn cells(rows: &[Row], detail: bool) -> (Vec<String>, Vec<Vec<String>>) {
                 Some((value, Some(width))) => format!("{value:.digits$} ±{width:.digits$}"),
                 figure => format!("{:.digits$}", figure.map_or(0.0, |figure| figure.0)),
             };
-            let whole = |text: String| if group.is_empty() { text } else { String::new() };
-            let mut line = vec![if group.is_empty() { row.label.clone() } else { format!("  {group}") }];
-            line.extend(
-                parameters.iter().map(|name| whole(row.parameters.get(*name).map(f64::to_string).unwrap_or_default())),
-            );
+            let whole = |text: String| {
+                if group.is_empty() {
+                    text
+                } else {
+                    String::new()
+                }
+            };
+            let mut line = vec![if group.is_empty() {
+                row.label.clone()
+            } else {
+                format!("  {group}")
+            }];
+            line.extend(parameters.iter().map(|name| {
+                whole(
+                    row.parameters
+                        .get(*name)
+                        .map(f64::to_string)
+                        .unwrap_or_default(),
+                )
+            }));
             line.extend([
                 figure("hit_ratio", 3),
                 figure("mean_latency_ms", 2),
@@ -137,32 +179,68 @@ pub fn cells(rows: &[Row], detail: bool) -> (Vec<String>, Vec<Vec<String>>) {
             ]);
             line.extend([
                 metrics.lost.to_string(),
-                whole(percent(ratio(row.outcome.control_bytes, row.outcome.data_bytes))),
+                whole(percent(ratio(
+                    row.outcome.control_bytes,
+                    row.outcome.data_bytes,
+                ))),
             ]);
             cells.push(line);
         }
     }
-    let figures = ["hit ratio", "latency (ms)", "p95 (ms)", "hops", "origin load", "diversity", "lost", "control"];
-    let header = ["scheme"].into_iter().chain(parameters.iter().map(|name| name.as_str())).chain(figures);
+    let figures = [
+        "hit ratio",
+        "latency (ms)",
+        "p95 (ms)",
+        "hops",
+        "origin load",
+        "diversity",
+        "lost",
+        "control",
+    ];
+    let header = ["scheme"]
+        .into_iter()
+        .chain(parameters.iter().map(|name| name.as_str()))
+        .chain(figures);
     (header.map(Into::into).collect(), cells)
 }
 
 fn to_csv(rows: &[Row]) -> anyhow::Result<String> {
-    let (mut writer, parameters, figures) =
-        (csv::Writer::from_writer(Vec::new()), parameters(rows), Metrics::default().figures());
-    let mut header: Vec<String> = "scheme replacement label group".split(' ').map(Into::into).collect();
+    let (mut writer, parameters, figures) = (
+        csv::Writer::from_writer(Vec::new()),
+        parameters(rows),
+        Metrics::default().figures(),
+    );
+    let mut header: Vec<String> = "scheme replacement label group"
+        .split(' ')
+        .map(Into::into)
+        .collect();
     header.extend(parameters.iter().map(|name| as_csv_text(name)));
     header.extend(
-        "seeds requests hits aggregated lost retransmissions data_bytes control_bytes".split(' ').map(Into::into),
+        "seeds requests hits aggregated lost retransmissions data_bytes control_bytes"
+            .split(' ')
+            .map(Into::into),
     );
-    header.extend(figures.iter().flat_map(|(name, _)| [name.to_string(), format!("{name}_ci95")]));
+    header.extend(
+        figures
+            .iter()
+            .flat_map(|(name, _)| [name.to_string(), format!("{name}_ci95")]),
+    );
     writer.write_record(header)?;
     for row in rows {
         for (group, metrics) in groups(row, true) {
-            let optional = |number: Option<f64>| number.map(|number| number.to_string()).unwrap_or_default();
-            let mut line =
-                vec![row.scheme.to_string(), row.replacement.to_string(), as_csv_text(&row.label), group.into()];
-            line.extend(parameters.iter().map(|name| optional(row.parameters.get(*name).copied())));
+            let optional =
+                |number: Option<f64>| number.map(|number| number.to_string()).unwrap_or_default();
+            let mut line = vec![
+                row.scheme.to_string(),
+                row.replacement.to_string(),
+                as_csv_text(&row.label),
+                group.into(),
+            ];
+            line.extend(
+                parameters
+                    .iter()
+                    .map(|name| optional(row.parameters.get(*name).copied())),
+            );
             let counts = [
                 row.seeds as u64,
                 metrics.requests,

@@ -88,14 +88,29 @@ fn span(text: &str) -> Option<(f64, Option<f64>)> {
 fn burst(text: &str) -> Result<Burst, &'static str> {
     let parse = |(times, share): (&str, &str)| {
         let (at_s, until_s) = span(times)?;
-        Some(Burst { at_s, until_s: until_s?, share: share.parse().ok()? })
+        Some(Burst {
+            at_s,
+            until_s: until_s?,
+            share: share.parse().ok()?,
+        })
     };
-    text.split_once(':').and_then(parse).ok_or("write seconds and a share, as in 200-260:0.5")
+    text.split_once(':')
+        .and_then(parse)
+        .ok_or("write seconds and a share, as in 200-260:0.5")
 }
 
 fn qos_mix(text: &str) -> Result<QosMix, &'static str> {
-    match text.split(',').map(str::parse).collect::<Result<Vec<f64>, _>>().as_deref() {
-        Ok(&[prompt, reliable, prompt_reliable]) => Ok(QosMix { prompt, reliable, prompt_reliable }),
+    match text
+        .split(',')
+        .map(str::parse)
+        .collect::<Result<Vec<f64>, _>>()
+        .as_deref()
+    {
+        Ok(&[prompt, reliable, prompt_reliable]) => Ok(QosMix {
+            prompt,
+            reliable,
+            prompt_reliable,
+        }),
         _ => Err("write three shares, as in 0.1,0.05,0.05"),
     }
 }
@@ -103,12 +118,28 @@ fn qos_mix(text: &str) -> Result<QosMix, &'static str> {
 fn fault(text: &str) -> Result<Fault, &'static str> {
     let parse = |(what, times): (&str, &str)| {
         let (at_s, until_s) = span(times)?;
-        let fault = Fault { at_s, until_s, ..Fault::default() };
+        let fault = Fault {
+            at_s,
+            until_s,
+            ..Fault::default()
+        };
         Some(match what.split_once(':').unwrap_or((what, "")) {
-            ("controller", "") => Fault { controller: true, ..fault },
-            ("router", name) => Fault { router: Some(name.into()), ..fault },
-            ("cut-off", name) => Fault { cut_off: Some(name.into()), ..fault },
-            ("link", ends) => Fault { link: Some(ends.split_once(',').map(|(a, b)| [a.into(), b.into()])?), ..fault },
+            ("controller", "") => Fault {
+                controller: true,
+                ..fault
+            },
+            ("router", name) => Fault {
+                router: Some(name.into()),
+                ..fault
+            },
+            ("cut-off", name) => Fault {
+                cut_off: Some(name.into()),
+                ..fault
+            },
+            ("link", ends) => Fault {
+                link: Some(ends.split_once(',').map(|(a, b)| [a.into(), b.into()])?),
+                ..fault
+            },
             _ => return None,
         })
     };

@@ -6,13 +6,23 @@ use crate::support::*;
 fn awkward_networks_get_sensible_plans() {
     let folder = Folder::new();
     let plan = |edit: &dyn Fn(&mut Value), demand: &str| {
-        let mut network = network(&[("a", "b", 1.0), ("b", "c", 1.0), ("x", "y", 1.0)], json!([provider("/p", "c")]));
+        let mut network = network(
+            &[("a", "b", 1.0), ("b", "c", 1.0), ("x", "y", 1.0)],
+            json!([provider("/p", "c")]),
+        );
         network["providers"][0]["budget"] = json!(20);
         edit(&mut network);
         let demand = folder.write("demand.csv", format!("router,provider,requests\n{demand}"));
-        let plan = run_json(&["plan", &folder.write("network.json", network.to_string()), "--demand", &demand]);
-        let rented: Vec<Value> =
-            list(&plan["allocations"]).iter().map(|row| json!([row["router"], row["packets"]])).collect();
+        let plan = run_json(&[
+            "plan",
+            &folder.write("network.json", network.to_string()),
+            "--demand",
+            &demand,
+        ]);
+        let rented: Vec<Value> = list(&plan["allocations"])
+            .iter()
+            .map(|row| json!([row["router"], row["packets"]]))
+            .collect();
         json!([rented, plan["providers"][0]["unspent"]])
     };
     assert_eq!(
@@ -20,14 +30,26 @@ fn awkward_networks_get_sensible_plans() {
         json!([[["b", 20]], 0.0]),
         "the other part cannot reach the provider"
     );
-    assert_eq!(plan(&|network| network["providers"][0]["alpha"] = json!(1), "a,/p,5"), json!([[["b", 20]], 0.0]));
     assert_eq!(
-        plan(&|network| network["providers"][0]["budget"] = json!(1e6), "a,/p,5"),
+        plan(
+            &|network| network["providers"][0]["alpha"] = json!(1),
+            "a,/p,5"
+        ),
+        json!([[["b", 20]], 0.0])
+    );
+    assert_eq!(
+        plan(
+            &|network| network["providers"][0]["budget"] = json!(1e6),
+            "a,/p,5"
+        ),
         json!([[["b", 50]], 999_950.0])
     );
     assert_eq!(plan(&|_| {}, "a,/p,0"), json!([[], 20.0]));
     assert_eq!(
-        plan(&|network| (0..5).for_each(|at| network["routers"][at]["users"] = json!(0)), "a,/p,5"),
+        plan(
+            &|network| (0..5).for_each(|at| network["routers"][at]["users"] = json!(0)),
+            "a,/p,5"
+        ),
         json!([[], 20.0])
     );
     let alone = |network: &mut Value| {
@@ -46,15 +68,35 @@ fn bad_input_names_the_file_the_line_and_the_cause() {
             "bad.toml: line 3: routers[0].user: unknown key \"user\". Did you mean \"users\"?",
         );
     }
-    refused(&["plan", &folder.path("absent")], "absent: there is no such file");
-    refused(&["simulate", &example, "--scheme", "planed"], "Did you mean \"planned\"?");
-    refused(&["simulate", &example, "--fail", "router:Oslo@5"], "unknown router \"Oslo\"");
-    refused(&["simulate", &example, "--requests", "10", "--warmup", "10"], "leaves none");
     refused(
-        &["simulate", &example, "--trace", &folder.write("t.csv", "name\n/video/1\n/films/1")],
+        &["plan", &folder.path("absent")],
+        "absent: there is no such file",
+    );
+    refused(
+        &["simulate", &example, "--scheme", "planed"],
+        "Did you mean \"planned\"?",
+    );
+    refused(
+        &["simulate", &example, "--fail", "router:Oslo@5"],
+        "unknown router \"Oslo\"",
+    );
+    refused(
+        &["simulate", &example, "--requests", "10", "--warmup", "10"],
+        "leaves none",
+    );
+    refused(
+        &[
+            "simulate",
+            &example,
+            "--trace",
+            &folder.write("t.csv", "name\n/video/1\n/films/1"),
+        ],
         "t.csv: line 3: no provider",
     );
-    refused(&["status", "--url", &format!("127.0.0.1:{}", free_port())], "no controller answers");
+    refused(
+        &["status", "--url", &format!("127.0.0.1:{}", free_port())],
+        "no controller answers",
+    );
 }
 
 #[test]
@@ -74,7 +116,17 @@ fn a_seed_gives_the_same_bytes_on_any_number_of_threads() {
             "0.1,0,0",
         ];
         let csv = run(&[
-            &["simulate", &example, "--csv", "--html", &folder.path("r.html"), "--threads", threads, "--seed", seed],
+            &[
+                "simulate",
+                &example,
+                "--csv",
+                "--html",
+                &folder.path("r.html"),
+                "--threads",
+                threads,
+                "--seed",
+                seed,
+            ],
             &sweep[..],
         ]
         .concat());
@@ -92,10 +144,24 @@ fn a_seed_gives_the_same_bytes_on_any_number_of_threads() {
 #[test]
 fn a_saved_workload_replays_to_the_same_result() {
     let (folder, example) = (Folder::new(), in_project("examples/network.toml"));
-    run(&["simulate", &example, "--requests", "5000", "--save-trace", &folder.path("t.csv")]);
+    run(&[
+        "simulate",
+        &example,
+        "--requests",
+        "5000",
+        "--save-trace",
+        &folder.path("t.csv"),
+    ]);
     assert_eq!(
         run_json(&["simulate", &example, "--requests", "5000"]),
-        run_json(&["simulate", &example, "--trace", &folder.path("t.csv"), "--warmup", "2500"])
+        run_json(&[
+            "simulate",
+            &example,
+            "--trace",
+            &folder.path("t.csv"),
+            "--warmup",
+            "2500"
+        ])
     );
 }
 
@@ -119,9 +185,16 @@ fn every_shipped_experiment_is_valid_and_an_experiment_sweeps_its_variants() {
             && results["results"][1]["scheme"] == "edge"
     );
     let html = std::fs::read_to_string(folder.path("r.html")).unwrap();
-    assert!(!html.contains("<b>") && !html.contains("<i>") && run(&["experiment", &file, "--csv"]).contains(",'=<i>,"));
+    assert!(
+        !html.contains("<b>")
+            && !html.contains("<i>")
+            && run(&["experiment", &file, "--csv"]).contains(",'=<i>,")
+    );
     refused(
-        &["experiment", &folder.write("e.toml", text.replace("defaults.cache", "defaults.cach"))],
+        &[
+            "experiment",
+            &folder.write("e.toml", text.replace("defaults.cache", "defaults.cach")),
+        ],
         "Did you mean \"cache\"?",
     );
 }
@@ -136,7 +209,8 @@ fn the_benchmark_counts_real_exchanges() {
     ] {
         let measured = run_json(&[&["bench", "--seconds", "1", "--cache", "500"], mode].concat());
         assert!(
-            number(&measured["exchanges_per_s"]) > 0.0 && (number(&measured["hit_ratio"]) - hit_ratio).abs() < 0.1,
+            number(&measured["exchanges_per_s"]) > 0.0
+                && (number(&measured["hit_ratio"]) - hit_ratio).abs() < 0.1,
             "{measured}"
         );
     }

@@ -15,32 +15,58 @@ use tonic::{Code, Request, Response, Status, Streaming};
 use crate::support::*;
 
 async fn channel(site: &Site) -> Channel {
-    Channel::from_shared(format!("http://{}", site.grpc)).unwrap().connect().await.unwrap()
+    Channel::from_shared(format!("http://{}", site.grpc))
+        .unwrap()
+        .connect()
+        .await
+        .unwrap()
 }
 
-struct FakeAgent(mpsc::Sender<v1::AgentMessage>, Streaming<v1::ControllerMessage>);
+struct FakeAgent(
+    mpsc::Sender<v1::AgentMessage>,
+    Streaming<v1::ControllerMessage>,
+);
 
 impl FakeAgent {
     async fn connect(site: &Site, router: &str) -> Result<Self, Status> {
         let (sender, outgoing) = mpsc::channel(16);
-        sender.try_send(AgentMessage::Hello(Hello { router: router.into(), ..Hello::default() }).to_wire()).unwrap();
+        sender
+            .try_send(
+                AgentMessage::Hello(Hello {
+                    router: router.into(),
+                    ..Hello::default()
+                })
+                .to_wire(),
+            )
+            .unwrap();
         Ok(Self(
             sender,
-            ControlClient::new(channel(site).await).session(ReceiverStream::new(outgoing)).await?.into_inner(),
+            ControlClient::new(channel(site).await)
+                .session(ReceiverStream::new(outgoing))
+                .await?
+                .into_inner(),
         ))
     }
 
     async fn next<T>(&mut self, wanted: impl Fn(ControllerMessage) -> Option<T>) -> T {
         loop {
-            if let Some(found) = wanted(ControllerMessage::from_wire(self.1.message().await.unwrap().unwrap()).unwrap())
-            {
+            if let Some(found) = wanted(
+                ControllerMessage::from_wire(self.1.message().await.unwrap().unwrap()).unwrap(),
+            ) {
                 return found;
             }
         }
     }
 
     async fn policy(&mut self) -> Box<PolicyUpdate> {
-        self.next(|message| if let ControllerMessage::Policy(update) = message { Some(update) } else { None }).await
+        self.next(|message| {
+            if let ControllerMessage::Policy(update) = message {
+                Some(update)
+            } else {
+                None
+            }
+        })
+        .await
     }
 
     async fn say(&self, message: AgentMessage) {
@@ -49,8 +75,14 @@ impl FakeAgent {
 }
 
 fn line() -> Value {
-    let mut network = network(&[("a", "b", 1.0), ("b", "c", 1.0)], json!([provider("/p", "b")]));
-    (network["providers"][0]["budget"], network["planning"]["core_share"]) = (json!(30), json!(1));
+    let mut network = network(
+        &[("a", "b", 1.0), ("b", "c", 1.0)],
+        json!([provider("/p", "b")]),
+    );
+    (
+        network["providers"][0]["budget"],
+        network["planning"]["core_share"],
+    ) = (json!(30), json!(1));
     network
 }
 
@@ -63,10 +95,17 @@ async fn a_session_gets_a_whole_policy_then_changes_and_a_nack_is_shown() {
     let mut agent = FakeAgent::connect(&site, "a").await.unwrap();
     let whole = agent.policy().await;
     agent
-        .say(AgentMessage::Reply(Reply { offered: whole.version.number, in_use: whole.version, ..Reply::default() }))
+        .say(AgentMessage::Reply(Reply {
+            offered: whole.version.number,
+            in_use: whole.version,
+            ..Reply::default()
+        }))
         .await;
-    eventually("the ACK counts", || site.api.get("/routers/a")["in_sync"] == true);
-    site.api.call("PATCH", "/providers/p", json!({ "budget": 3 }));
+    eventually("the ACK counts", || {
+        site.api.get("/routers/a")["in_sync"] == true
+    });
+    site.api
+        .call("PATCH", "/providers/p", json!({ "budget": 3 }));
     let change = agent.policy().await;
     assert!(
         whole.base.is_none()
@@ -83,9 +122,18 @@ async fn a_session_gets_a_whole_policy_then_changes_and_a_nack_is_shown() {
         }))
         .await;
     eventually("the NACK shows", || {
-        site.api.get("/routers/a")["nack"] == "no room" && site.api.status("out_of_sync") == json!(["a"])
+        site.api.get("/routers/a")["nack"] == "no room"
+            && site.api.status("out_of_sync") == json!(["a"])
     });
-    assert!(FakeAgent::connect(&site, "a").await.unwrap().policy().await.base.is_none());
+    assert!(
+        FakeAgent::connect(&site, "a")
+            .await
+            .unwrap()
+            .policy()
+            .await
+            .base
+            .is_none()
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -98,14 +146,31 @@ async fn a_repeated_report_counts_once_and_an_absurd_one_cannot_take_the_plan() 
     for _ in 0..4 {
         for (agent, requests) in &mut agents {
             let round = agent
-                .next(|message| if let ControllerMessage::Poll { round } = message { Some(round) } else { None })
+                .next(|message| {
+                    if let ControllerMessage::Poll { round } = message {
+                        Some(round)
+                    } else {
+                        None
+                    }
+                })
                 .await;
             let demand = vec![Demand {
                 provider: Some(name("/p")),
-                outcomes: Outcomes { requests: *requests, ..Outcomes::default() },
+                outcomes: Outcomes {
+                    requests: *requests,
+                    ..Outcomes::default()
+                },
                 ..Demand::default()
             }];
-            let report = AgentMessage::Report(Report { round, duration: 500_000, demand, ..Report::default() }.into());
+            let report = AgentMessage::Report(
+                Report {
+                    round,
+                    duration: 500_000,
+                    demand,
+                    ..Report::default()
+                }
+                .into(),
+            );
             agent.say(report.clone()).await;
             agent.say(report).await;
         }
@@ -124,7 +189,9 @@ async fn health_and_reflection_are_served() {
     };
     let site = Site::bare(&line());
     let health = HealthClient::new(channel(&site).await)
-        .check(HealthCheckRequest { service: SERVICE_NAME.into() })
+        .check(HealthCheckRequest {
+            service: SERVICE_NAME.into(),
+        })
         .await
         .unwrap();
     assert_eq!(health.into_inner().status, 1);
@@ -160,25 +227,52 @@ impl Control for FakeController {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn an_agent_refuses_an_impossible_policy_and_a_deposed_leaders_even_after_a_restart() {
-    let (folder, address, (sessions, mut opened)) =
-        (Folder::new(), format!("127.0.0.1:{}", free_port()), mpsc::channel(16));
-    tokio::spawn(
-        tonic::transport::Server::builder()
-            .serve(address.parse().unwrap(), ControlServer::new(FakeController(sessions))),
+    let (folder, address, (sessions, mut opened)) = (
+        Folder::new(),
+        format!("127.0.0.1:{}", free_port()),
+        mpsc::channel(16),
     );
-    let start = || Plain::start(&["--name", "a", "--controller", &address, "--state", &folder.path("")]);
-    let offer = async |(downlink, uplink): &mut (Downlink, Streaming<v1::AgentMessage>), epoch, dedicated| {
-        let (settings, provider) =
-            (Settings { cache: 10, ..Settings::default() }, ProviderPolicy { dedicated, ..ProviderPolicy::default() });
+    tokio::spawn(tonic::transport::Server::builder().serve(
+        address.parse().unwrap(),
+        ControlServer::new(FakeController(sessions)),
+    ));
+    let start = || {
+        Plain::start(&[
+            "--name",
+            "a",
+            "--controller",
+            &address,
+            "--state",
+            &folder.path(""),
+        ])
+    };
+    let offer = async |(downlink, uplink): &mut (Downlink, Streaming<v1::AgentMessage>),
+                       epoch,
+                       dedicated| {
+        let (settings, provider) = (
+            Settings {
+                cache: 10,
+                ..Settings::default()
+            },
+            ProviderPolicy {
+                dedicated,
+                ..ProviderPolicy::default()
+            },
+        );
         let update = PolicyUpdate {
             version: Version { epoch, number: 1 },
             settings: Some(settings.into()),
             providers: Some([provider].into()),
             ..PolicyUpdate::default()
         };
-        downlink.send(Ok(ControllerMessage::Policy(update.into()).to_wire())).await.unwrap();
+        downlink
+            .send(Ok(ControllerMessage::Policy(update.into()).to_wire()))
+            .await
+            .unwrap();
         loop {
-            if let Ok(AgentMessage::Reply(reply)) = AgentMessage::from_wire(uplink.message().await.unwrap().unwrap()) {
+            if let Ok(AgentMessage::Reply(reply)) =
+                AgentMessage::from_wire(uplink.message().await.unwrap().unwrap())
+            {
                 return (reply.in_use.epoch, reply.error.unwrap_or_default());
             }
         }
@@ -186,12 +280,18 @@ async fn an_agent_refuses_an_impossible_policy_and_a_deposed_leaders_even_after_
     let mut agent = start();
     let mut session = opened.recv().await.unwrap();
     assert_eq!(offer(&mut session, 5, 10).await, (5, String::new()));
-    assert_eq!(offer(&mut session, 6, 11).await, (5, "the partitions take 11 packets of a store of 10".into()));
+    assert_eq!(
+        offer(&mut session, 6, 11).await,
+        (5, "the partitions take 11 packets of a store of 10".into())
+    );
     assert!(agent.process.stop("TERM").success());
 
     let mut agent = start();
     let (epoch, error) = offer(&mut opened.recv().await.unwrap(), 4, 1).await;
-    assert!(epoch == 5 && error.contains("has replaced that one"), "{error}");
+    assert!(
+        epoch == 5 && error.contains("has replaced that one"),
+        "{error}"
+    );
     agent.process.kill();
     folder.write("a.policy", "cacheplane policy 1\ndamaged beyond repair");
     let agent = start();

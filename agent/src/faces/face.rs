@@ -75,7 +75,11 @@ pub(crate) struct Face {
 pub(crate) fn uri(transport: Transport, address: SocketAddr) -> String {
     format!(
         "{}{}://{address}",
-        if transport == Transport::Udp { "udp" } else { "tcp" },
+        if transport == Transport::Udp {
+            "udp"
+        } else {
+            "tcp"
+        },
         if address.is_ipv4() { 4 } else { 6 }
     )
 }
@@ -129,11 +133,19 @@ impl Face {
     /// A face that the policy needs is permanent for as long as it does, if this end can make it again.
     pub fn effective_persistency(&self) -> Persistency {
         let accepted = matches!(&self.carrier, Carrier::Stream(stream) if !stream.dialled);
-        if self.role == Role::None || accepted { self.persistency } else { Persistency::Permanent }
+        if self.role == Role::None || accepted {
+            self.persistency
+        } else {
+            Persistency::Permanent
+        }
     }
 
     pub fn status(&self) -> FaceStatus {
-        let neighbour = if let Role::Link(name) = &self.role { Some(name.clone()) } else { None };
+        let neighbour = if let Role::Link(name) = &self.role {
+            Some(name.clone())
+        } else {
+            None
+        };
         FaceStatus {
             id: self.number,
             uri: self.uri.clone(),

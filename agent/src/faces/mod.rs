@@ -54,7 +54,8 @@ impl Faces {
 
     pub fn insert(&mut self, face: Face) {
         let slot = face.id.slot();
-        self.slots.resize_with(self.slots.len().max(slot + 1), || None);
+        self.slots
+            .resize_with(self.slots.len().max(slot + 1), || None);
         self.by_number.insert(face.number, face.id);
         if let Carrier::Udp { peer, .. } = face.carrier {
             self.by_peer.insert(peer, face.id);
@@ -63,7 +64,10 @@ impl Faces {
     }
 
     pub fn remove(&mut self, id: FaceId) -> Option<Face> {
-        let face = self.slots.get_mut(id.slot())?.take_if(|face| face.id == id)?;
+        let face = self
+            .slots
+            .get_mut(id.slot())?
+            .take_if(|face| face.id == id)?;
         self.by_number.remove(&face.number);
         if let Carrier::Udp { peer, .. } = face.carrier {
             self.by_peer.remove(&peer);
@@ -79,7 +83,10 @@ impl Faces {
 
     #[inline]
     pub fn get_mut(&mut self, id: FaceId) -> Option<&mut Face> {
-        self.slots.get_mut(id.slot())?.as_mut().filter(|face| face.id == id)
+        self.slots
+            .get_mut(id.slot())?
+            .as_mut()
+            .filter(|face| face.id == id)
     }
 
     #[inline]
@@ -88,7 +95,11 @@ impl Faces {
     }
 
     pub fn stream_mut(&mut self, id: FaceId) -> Option<&mut Stream> {
-        if let Carrier::Stream(stream) = &mut self.get_mut(id)?.carrier { Some(stream) } else { None }
+        if let Carrier::Stream(stream) = &mut self.get_mut(id)?.carrier {
+            Some(stream)
+        } else {
+            None
+        }
     }
 
     /// By the number that management shows.

@@ -54,21 +54,34 @@ impl Outbox for Faces {
     #[inline]
     fn send(&mut self, packet: Outgoing<'_>) {
         let now = self.now;
-        let Some(face) = self.get_mut(packet.face) else { return };
-        let mut header = LpHeader { pit_token: packet.pit_token, ..LpHeader::default() };
+        let Some(face) = self.get_mut(packet.face) else {
+            return;
+        };
+        let mut header = LpHeader {
+            pit_token: packet.pit_token,
+            ..LpHeader::default()
+        };
         header.congestion_mark = packet.congestion_mark || face.is_congested(now);
         match packet.carried {
             Carried::Interest(_) => face.sent.interests += 1,
             Carried::Data(_) => {
-                (face.sent.data, header.no_cache) = (face.sent.data + 1, matches!(face.role, Role::Nfd))
+                (face.sent.data, header.no_cache) =
+                    (face.sent.data + 1, matches!(face.role, Role::Nfd))
             }
-            Carried::Nack(reason, _) => (face.sent.nacks, header.nack) = (face.sent.nacks + 1, Some(reason)),
+            Carried::Nack(reason, _) => {
+                (face.sent.nacks, header.nack) = (face.sent.nacks + 1, Some(reason))
+            }
             Carried::Sighting(_) => {}
         }
         let to_agent = face.kind == FaceKind::Agent;
         if face.local_fields {
             // NFD's number for its own store.
-            header.incoming_face = Some(packet.from.and_then(|from| self.get(from)).map_or(254, |from| from.number));
+            header.incoming_face = Some(
+                packet
+                    .from
+                    .and_then(|from| self.get(from))
+                    .map_or(254, |from| from.number),
+            );
         }
         self.bytes[1] += packet.wire.len() as u64;
         if !to_agent {
@@ -76,7 +89,15 @@ impl Outbox for Faces {
         }
         let mut extension = std::mem::take(&mut self.extension);
         packet.carried.extension().write(&mut extension);
-        self.send_frame(packet.face, &LpHeader { extension: &extension, ..header }, packet.wire, packet.prompt);
+        self.send_frame(
+            packet.face,
+            &LpHeader {
+                extension: &extension,
+                ..header
+            },
+            packet.wire,
+            packet.prompt,
+        );
         self.extension = extension;
     }
 
@@ -106,13 +127,27 @@ impl Faces {
             fragment::split(header, payload, mtu, &mut sequence, |header, piece| {
                 self.put(id, prompt, |out| header.write(out, piece))
             });
-            return self.get_mut(id).into_iter().for_each(|face| face.sequence = sequence);
+            return self
+                .get_mut(id)
+                .into_iter()
+                .for_each(|face| face.sequence = sequence);
         }
         // Other software closes a stream on a larger frame and cannot reassemble on one, so fields must give way.
-        let bare = LpHeader { nack: header.nack, ..LpHeader::default() };
-        let choices = [*header, LpHeader { pit_token: header.pit_token, ..bare }, bare];
-        let fits =
-            |header: &LpHeader<'_>| face.kind == FaceKind::Agent || header.frame_size(payload.len()) <= MAX_PACKET_SIZE;
+        let bare = LpHeader {
+            nack: header.nack,
+            ..LpHeader::default()
+        };
+        let choices = [
+            *header,
+            LpHeader {
+                pit_token: header.pit_token,
+                ..bare
+            },
+            bare,
+        ];
+        let fits = |header: &LpHeader<'_>| {
+            face.kind == FaceKind::Agent || header.frame_size(payload.len()) <= MAX_PACKET_SIZE
+        };
         match choices.into_iter().find(fits) {
             Some(header) => self.put(id, prompt, |out| header.write(out, payload)),
             None => self.send_failures += 1,
@@ -121,7 +156,9 @@ impl Faces {
 
     #[inline]
     fn put(&mut self, id: FaceId, prompt: bool, frame: impl Fn(&mut Vec<u8>)) {
-        let Some(Some(face)) = self.slots.get_mut(id.slot()) else { return };
+        let Some(Some(face)) = self.slots.get_mut(id.slot()) else {
+            return;
+        };
         if !std::mem::replace(&mut face.unflushed, true) {
             self.unflushed.push(id);
         }
@@ -135,23 +172,35 @@ impl Faces {
             self.enqueue(id, buffer, prompt);
         } else if self.delayed.len() < DELAYED_FRAMES {
             self.delays += 1;
-            self.delayed.insert((self.now + delay, self.delays), (id, buffer, prompt));
+            self.delayed
+                .insert((self.now + delay, self.delays), (id, buffer, prompt));
         } else {
             self.queue_drops += 1;
         }
     }
 
     fn enqueue(&mut self, id: FaceId, frame: Vec<u8>, prompt: bool) {
-        let limit = if self.backlog < QUEUE_BYTES.1 { QUEUE_BYTES.0 } else { QUEUE_BYTES.2 };
+        let limit = if self.backlog < QUEUE_BYTES.1 {
+            QUEUE_BYTES.0
+        } else {
+            QUEUE_BYTES.2
+        };
         let Some(face) = self.get_mut(id) else { return };
         let (before, size) = (face.queue.size(), frame.capacity() + QUEUE_OVERHEAD);
-        let (dropped, after) = (face.queue.push(frame, size, prompt, limit), face.queue.size());
-        (self.backlog, self.queue_drops) = (self.backlog + after - before, self.queue_drops + dropped);
+        let (dropped, after) = (
+            face.queue.push(frame, size, prompt, limit),
+            face.queue.size(),
+        );
+        (self.backlog, self.queue_drops) =
+            (self.backlog + after - before, self.queue_drops + dropped);
         self.note_unflushed(id);
     }
 
     pub fn note_unflushed(&mut self, id: FaceId) {
-        if self.get_mut(id).is_some_and(|face| !std::mem::replace(&mut face.unflushed, true)) {
+        if self
+            .get_mut(id)
+            .is_some_and(|face| !std::mem::replace(&mut face.unflushed, true))
+        {
             self.unflushed.push(id);
         }
     }
@@ -162,7 +211,11 @@ impl Faces {
 
     /// Writes all that the sockets take.
     pub fn flush(&mut self) {
-        while let Some(first) = self.delayed.first_entry().filter(|first| first.key().0 <= self.now) {
+        while let Some(first) = self
+            .delayed
+            .first_entry()
+            .filter(|first| first.key().0 <= self.now)
+        {
             let (id, frame, prompt) = first.remove();
             self.enqueue(id, frame, prompt);
         }
@@ -174,19 +227,26 @@ impl Faces {
 
     /// True if the face must be tried again. A stream's own socket says when it can be, but a shared UDP socket cannot.
     fn flush_face(&mut self, id: FaceId) -> bool {
-        let Some(face) = self.slots.get_mut(id.slot()).and_then(Option::as_mut).filter(|face| face.id == id) else {
+        let Some(face) = self
+            .slots
+            .get_mut(id.slot())
+            .and_then(Option::as_mut)
+            .filter(|face| face.id == id)
+        else {
             return false;
         };
         let before = face.queue.size();
         loop {
             while let Some(frame) = face.has_room(&self.udp).then(|| face.queue.pop()).flatten() {
                 face.write(&mut self.udp, |out| out.extend_from_slice(&frame));
-                self.spare.extend((self.spare.len() < SPARE_BUFFERS).then_some(frame));
+                self.spare
+                    .extend((self.spare.len() < SPARE_BUFFERS).then_some(frame));
             }
             let emptied = match face.carrier {
-                Carrier::Stream(ref mut stream) => {
-                    stream.flush().inspect_err(|_| self.broken.push(id)).unwrap_or(false)
-                }
+                Carrier::Stream(ref mut stream) => stream
+                    .flush()
+                    .inspect_err(|_| self.broken.push(id))
+                    .unwrap_or(false),
                 Carrier::Udp { .. } if face.queue.is_empty() => true,
                 Carrier::Udp { socket, .. } => {
                     self.send_failures += self.udp[socket].flush();

@@ -39,7 +39,9 @@ fn configure(socket: &Socket, tcp: bool) -> io::Result<()> {
     if tcp {
         socket.set_tcp_nodelay(true)?;
         socket.set_tcp_keepalive(
-            &TcpKeepalive::new().with_time(Duration::from_secs(30)).with_interval(Duration::from_secs(5)),
+            &TcpKeepalive::new()
+                .with_time(Duration::from_secs(30))
+                .with_interval(Duration::from_secs(5)),
         )?;
     } else {
         socket.set_send_buffer_size(UNIX_BUFFER)?;
@@ -49,23 +51,37 @@ fn configure(socket: &Socket, tcp: bool) -> io::Result<()> {
 
 impl Stream {
     pub fn accepted(socket: Socket, peer: Option<SocketAddr>) -> io::Result<Self> {
-        configure(&socket, peer.is_some()).map(|()| Self { socket: Some(socket), peer, ..Self::default() })
+        configure(&socket, peer.is_some()).map(|()| Self {
+            socket: Some(socket),
+            peer,
+            ..Self::default()
+        })
     }
 
     /// Starts to connect. If that fails at once, the stream is left without a socket.
     pub fn dial(peer: SocketAddr) -> Self {
-        let socket = Socket::new(Domain::for_address(peer), Type::STREAM, None).and_then(|socket| {
-            configure(&socket, true)?;
-            match socket.connect(&peer.into()) {
-                Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => Err(error),
-                _ => Ok(socket),
-            }
-        });
-        Self { socket: socket.ok(), connecting: true, ..Self::unconnected(peer) }
+        let socket =
+            Socket::new(Domain::for_address(peer), Type::STREAM, None).and_then(|socket| {
+                configure(&socket, true)?;
+                match socket.connect(&peer.into()) {
+                    Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => Err(error),
+                    _ => Ok(socket),
+                }
+            });
+        Self {
+            socket: socket.ok(),
+            connecting: true,
+            ..Self::unconnected(peer)
+        }
     }
 
     pub fn unconnected(peer: SocketAddr) -> Self {
-        Self { peer: Some(peer), dialled: true, blocked: true, ..Self::default() }
+        Self {
+            peer: Some(peer),
+            dialled: true,
+            blocked: true,
+            ..Self::default()
+        }
     }
 
     #[inline]
@@ -75,10 +91,15 @@ impl Stream {
 
     /// Writes what the socket takes. True if that was everything.
     pub(super) fn flush(&mut self) -> io::Result<bool> {
-        while let Some(socket) = self.socket.as_ref().filter(|_| !self.blocked && self.written < self.out.len()) {
+        while let Some(socket) = self
+            .socket
+            .as_ref()
+            .filter(|_| !self.blocked && self.written < self.out.len())
+        {
             match socket.send_with_flags(&self.out[self.written..], libc::MSG_NOSIGNAL) {
                 Ok(count) => {
-                    (self.written, self.blocked) = (self.written + count, self.written + count < self.out.len())
+                    (self.written, self.blocked) =
+                        (self.written + count, self.written + count < self.out.len())
                 }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => self.blocked = true,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -117,7 +138,8 @@ pub(crate) fn listen_tcp(address: SocketAddr) -> io::Result<Socket> {
 /// Takes the place of a socket file that nothing listens on.
 pub(crate) fn listen_unix(path: &Path) -> anyhow::Result<Socket> {
     let shown = path.display();
-    let address = SockAddr::unix(path).with_context(|| format!("the socket path {shown} is longer than 107 bytes"))?;
+    let address = SockAddr::unix(path)
+        .with_context(|| format!("the socket path {shown} is longer than 107 bytes"))?;
     match path.symlink_metadata() {
         Ok(found) if !found.file_type().is_socket() => {
             bail!("{shown} exists and is not a socket. Choose another --socket")
@@ -130,7 +152,10 @@ pub(crate) fn listen_unix(path: &Path) -> anyhow::Result<Socket> {
         Ok(_) => _ = std::fs::remove_file(path),
         Err(_) => {}
     }
-    let made = path.parent().map_or(Ok(()), std::fs::create_dir_all).and_then(|()| listen(Domain::UNIX, &address));
+    let made = path
+        .parent()
+        .map_or(Ok(()), std::fs::create_dir_all)
+        .and_then(|()| listen(Domain::UNIX, &address));
     let socket = made.with_context(|| {
         format!(
             "cannot listen on {shown}. Run as a user who may write there, or pass --socket /tmp/ndn.sock and give \

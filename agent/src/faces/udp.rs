@@ -33,11 +33,20 @@ impl Udp {
         socket.set_nonblocking(true)?;
         socket.bind(&address.into())?;
         let (socket, out, datagrams) = (UdpSocket::from(socket), Vec::new(), Vec::new());
-        Ok(Self { local: socket.local_addr()?, socket, listening, blocked: false, out, datagrams, segments: true })
+        Ok(Self {
+            local: socket.local_addr()?,
+            socket,
+            listening,
+            blocked: false,
+            out,
+            datagrams,
+            segments: true,
+        })
     }
 
     pub fn can_reach(&self, peer: SocketAddr) -> bool {
-        self.local.is_ipv4() == peer.is_ipv4() && (peer.ip().is_loopback() || !self.local.ip().is_loopback())
+        self.local.is_ipv4() == peer.is_ipv4()
+            && (peer.ip().is_loopback() || !self.local.ip().is_loopback())
     }
 
     #[inline]
@@ -50,11 +59,17 @@ impl Udp {
         let (mut done, mut offset, mut failed, mut plainly) = (0, 0, 0, false);
         while done < self.datagrams.len() && !self.blocked {
             let segment = self.segments && !plainly;
-            let count = match sys::send(&self.socket, &self.out[offset..], &self.datagrams[done..], segment) {
+            let count = match sys::send(
+                &self.socket,
+                &self.out[offset..],
+                &self.datagrams[done..],
+                segment,
+            ) {
                 Ok(count) => count,
                 Err(error) => {
                     self.blocked = error.kind() == ErrorKind::WouldBlock;
-                    self.segments &= !matches!(error.raw_os_error(), Some(libc::EIO | libc::ENOPROTOOPT));
+                    self.segments &=
+                        !matches!(error.raw_os_error(), Some(libc::EIO | libc::ENOPROTOOPT));
                     // A path with a small MTU refuses segments that it would take as IP fragments.
                     plainly = true;
                     let lost = !segment && !self.blocked && error.kind() != ErrorKind::Interrupted;
@@ -62,7 +77,10 @@ impl Udp {
                     usize::from(lost)
                 }
             };
-            offset += self.datagrams[done..done + count].iter().map(|datagram| datagram.1).sum::<usize>();
+            offset += self.datagrams[done..done + count]
+                .iter()
+                .map(|datagram| datagram.1)
+                .sum::<usize>();
             done += count;
         }
         self.out.drain(..offset);

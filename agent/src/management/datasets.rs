@@ -44,12 +44,17 @@ fn counters(received: Traffic, sent: Traffic) -> [(u64, u64); 6] {
 
 /// The fields that a face's status and its events share.
 pub(super) fn identity(record: Fields, face: &Face, expires_ms: Option<u64>) -> Fields {
-    let record = record.with_number(FACE_ID, face.number).with(URI, &face.uri).with(LOCAL_URI, &face.local_uri);
-    record.with_number(EXPIRATION_PERIOD, expires_ms).with_numbers([
-        (FACE_SCOPE, u64::from(face.kind == FaceKind::Local)),
-        (FACE_PERSISTENCY, face.effective_persistency() as u64),
-        (LINK_TYPE, 0),
-    ])
+    let record = record
+        .with_number(FACE_ID, face.number)
+        .with(URI, &face.uri)
+        .with(LOCAL_URI, &face.local_uri);
+    record
+        .with_number(EXPIRATION_PERIOD, expires_ms)
+        .with_numbers([
+            (FACE_SCOPE, u64::from(face.kind == FaceKind::Local)),
+            (FACE_PERSISTENCY, face.effective_persistency() as u64),
+            (LINK_TYPE, 0),
+        ])
 }
 
 fn list(records: impl IntoIterator<Item = Fields>) -> Fields {
@@ -60,7 +65,9 @@ impl Router {
     /// False if the name is that of no dataset.
     pub(super) fn serve_dataset(&mut self, asker: &Asker, path: &str, argument: &[u8]) -> bool {
         let now = self.now();
-        self.management.snapshots.retain(|snapshot| snapshot.expires > now);
+        self.management
+            .snapshots
+            .retain(|snapshot| snapshot.expires > now);
         if let Some((versioned, segment)) = asker.name.as_name().split_segment() {
             self.send_segment(asker, versioned, segment);
             return true;
@@ -86,7 +93,11 @@ impl Router {
         management.last_version = unix_ms().max(management.last_version + 1);
         name.push_number(VERSION, management.last_version);
         let is_whole = content.as_bytes().len() <= SEGMENT_BYTES;
-        management.snapshots.push_front(Snapshot { name: name.clone(), content, expires: now + SNAPSHOT_LIFETIME });
+        management.snapshots.push_front(Snapshot {
+            name: name.clone(),
+            content,
+            expires: now + SNAPSHOT_LIFETIME,
+        });
         self.send_segment(asker, name.as_name(), 0);
         // One that is already sent whole must not push out one that is still being fetched.
         self.management.snapshots.pop_front_if(|_| is_whole);
@@ -95,13 +106,22 @@ impl Router {
     }
 
     fn send_segment(&mut self, asker: &Asker, versioned: Name<'_>, segment: u64) {
-        let Some(snapshot) = self.management.snapshots.iter().find(|held| held.name.as_name() == versioned) else {
+        let Some(snapshot) = self
+            .management
+            .snapshots
+            .iter()
+            .find(|held| held.name.as_name() == versioned)
+        else {
             return;
         };
         let (content, mut name) = (snapshot.content.as_bytes(), snapshot.name.clone());
         let last = (content.len().saturating_sub(1) / SEGMENT_BYTES) as u64;
         if segment <= last {
-            let part = content.chunks(SEGMENT_BYTES).nth(segment as usize).unwrap_or_default().to_vec();
+            let part = content
+                .chunks(SEGMENT_BYTES)
+                .nth(segment as usize)
+                .unwrap_or_default()
+                .to_vec();
             name.push_number(SEGMENT, segment);
             self.answer(asker, name.as_name(), &part, Some(last));
         }
@@ -110,7 +130,13 @@ impl Router {
     fn general_status(&self) -> Fields {
         let status = self.forwarder.status(self.now());
         let (tables, counts) = (status.tables, status.counters);
-        let sizes = [tables.fib + tables.pit, tables.fib, tables.pit, 0, tables.store];
+        let sizes = [
+            tables.fib + tables.pit,
+            tables.fib,
+            tables.pit,
+            0,
+            tables.store,
+        ];
         Fields::default()
             .with(128, concat!("cacheplane ", env!("CARGO_PKG_VERSION")))
             .with_numbers([(129, self.management.started_ms), (130, unix_ms())])
@@ -122,32 +148,53 @@ impl Router {
     fn face_list(&self, filter: &Fields) -> Fields {
         let record = |face: &Face| {
             let expires = face.is_udp() && face.effective_persistency() == Persistency::OnDemand;
-            let expires_ms = expires.then(|| (face.heard + IDLE_TIMEOUT).saturating_sub(self.now()) / MILLISECOND);
+            let expires_ms = expires
+                .then(|| (face.heard + IDLE_TIMEOUT).saturating_sub(self.now()) / MILLISECOND);
             identity(Fields::default(), face, expires_ms)
                 .with_number(MTU, face.mtu as u64)
                 .with_numbers(counters(face.received, face.sent))
-                .with_numbers([(148, face.received.bytes), (149, face.sent.bytes), (FLAGS, flags(face))])
+                .with_numbers([
+                    (148, face.received.bytes),
+                    (149, face.sent.bytes),
+                    (FLAGS, flags(face)),
+                ])
         };
         let matches = |record: &Fields| {
             let has_scheme = |scheme: &str| {
-                [URI, LOCAL_URI]
-                    .iter()
-                    .any(|&kind| record.text(kind).and_then(|uri| uri.split(':').next()) == Some(scheme))
+                [URI, LOCAL_URI].iter().any(|&kind| {
+                    record.text(kind).and_then(|uri| uri.split(':').next()) == Some(scheme)
+                })
             };
             let numbers = [FACE_ID, FACE_SCOPE, FACE_PERSISTENCY, LINK_TYPE];
-            numbers.iter().all(|&kind| filter.number(kind).is_none_or(|wanted| record.number(kind) == Some(wanted)))
-                && [URI, LOCAL_URI]
-                    .iter()
-                    .all(|&kind| filter.get(kind).is_none_or(|wanted| record.get(kind) == Some(wanted)))
-                && filter.text(URI_SCHEME).is_none_or(has_scheme)
+            numbers.iter().all(|&kind| {
+                filter
+                    .number(kind)
+                    .is_none_or(|wanted| record.number(kind) == Some(wanted))
+            }) && [URI, LOCAL_URI].iter().all(|&kind| {
+                filter
+                    .get(kind)
+                    .is_none_or(|wanted| record.get(kind) == Some(wanted))
+            }) && filter.text(URI_SCHEME).is_none_or(has_scheme)
         };
         list(self.faces.iter().map(record).filter(matches))
     }
 
     fn channels(&self) -> Fields {
-        let udp = self.faces.udp.iter().filter(|udp| udp.listening).map(|udp| uri(Transport::Udp, udp.local));
-        let uris = self.listeners.iter().map(|listener| listener.uri.clone()).chain(udp);
-        Fields::default().with_records(CHANNEL, uris.map(|uri| Fields::default().with(LOCAL_URI, uri)))
+        let udp = self
+            .faces
+            .udp
+            .iter()
+            .filter(|udp| udp.listening)
+            .map(|udp| uri(Transport::Udp, udp.local));
+        let uris = self
+            .listeners
+            .iter()
+            .map(|listener| listener.uri.clone())
+            .chain(udp);
+        Fields::default().with_records(
+            CHANNEL,
+            uris.map(|uri| Fields::default().with(LOCAL_URI, uri)),
+        )
     }
 
     fn hop(&self, face: FaceId) -> Fields {
@@ -156,42 +203,75 @@ impl Router {
 
     fn fib(&self) -> Fields {
         let local = self.forwarder.rib().iter().map(|(prefix, _)| prefix);
-        let prefixes: BTreeSet<&NameBuf> =
-            local.chain(self.forwarder.managed_routes().map(|(prefix, _)| prefix)).collect();
+        let prefixes: BTreeSet<&NameBuf> = local
+            .chain(self.forwarder.managed_routes().map(|(prefix, _)| prefix))
+            .collect();
         list(prefixes.into_iter().map(|prefix| {
             let hops = self
                 .forwarder
                 .next_hops(prefix.as_name())
                 .into_iter()
                 .map(|(face, cost)| self.hop(face).with_number(COST, cost));
-            Fields::default().with_name(prefix.as_name()).with_records(INNER_ENTRY, hops)
+            Fields::default()
+                .with_name(prefix.as_name())
+                .with_records(INNER_ENTRY, hops)
         }))
     }
 
     fn rib(&self) -> Fields {
-        let local =
-            self.forwarder.rib().iter().flat_map(|(prefix, routes)| routes.iter().map(move |route| (prefix, *route)));
+        let local = self
+            .forwarder
+            .rib()
+            .iter()
+            .flat_map(|(prefix, routes)| routes.iter().map(move |route| (prefix, *route)));
         let managed = self.forwarder.managed_routes().flat_map(|(prefix, hops)| {
-            hops.map(move |(face, cost)| (prefix, Route { origin: ORIGIN_ROUTING, cost, ..Route::to(face) }))
+            hops.map(move |(face, cost)| {
+                (
+                    prefix,
+                    Route {
+                        origin: ORIGIN_ROUTING,
+                        cost,
+                        ..Route::to(face)
+                    },
+                )
+            })
         });
-        let mut routes: Vec<(&NameBuf, Route)> =
-            local.filter(|(_, route)| route.origin != ORIGIN_FIB).chain(managed).collect();
+        let mut routes: Vec<(&NameBuf, Route)> = local
+            .filter(|(_, route)| route.origin != ORIGIN_FIB)
+            .chain(managed)
+            .collect();
         routes.sort_by_key(|route| route.0);
         let record = |(_, route): &(&NameBuf, Route)| {
-            let record =
-                self.hop(route.face).with_numbers([(ORIGIN, route.origin), (COST, route.cost), (FLAGS, route.flags)]);
-            record.with_number(EXPIRATION_PERIOD, route.expires.map(|at| at.saturating_sub(self.now()) / MILLISECOND))
+            let record = self.hop(route.face).with_numbers([
+                (ORIGIN, route.origin),
+                (COST, route.cost),
+                (FLAGS, route.flags),
+            ]);
+            record.with_number(
+                EXPIRATION_PERIOD,
+                route
+                    .expires
+                    .map(|at| at.saturating_sub(self.now()) / MILLISECOND),
+            )
         };
         let entry = |routes: &[(&NameBuf, Route)]| {
-            Fields::default().with_name(routes[0].0.as_name()).with_records(INNER_ENTRY, routes.iter().map(record))
+            Fields::default()
+                .with_name(routes[0].0.as_name())
+                .with_records(INNER_ENTRY, routes.iter().map(record))
         };
         list(routes.chunk_by(|a, b| a.0 == b.0).map(entry))
     }
 
     fn store_info(&self) -> Fields {
-        let (status, capacity) = (self.forwarder.status(self.now()), self.forwarder.settings().cache);
-        let counts =
-            [(135, status.tables.store), (129, status.counters.store_hits), (130, status.counters.store_misses)];
+        let (status, capacity) = (
+            self.forwarder.status(self.now()),
+            self.forwarder.settings().cache,
+        );
+        let counts = [
+            (135, status.tables.store),
+            (129, status.counters.store_hits),
+            (130, status.counters.store_misses),
+        ];
         list([Fields::default()
             .with_numbers([(CAPACITY, capacity.into()), (FLAGS, self.store_flags())])
             .with_numbers(counts)])
@@ -199,10 +279,16 @@ impl Router {
 
     fn strategies(&self) -> Fields {
         let chosen = &self.forwarder.rib().strategies;
-        let root = chosen.get(Name::default()).is_none().then(|| strategy_choice(Name::default(), Strategy::BestRoute));
+        let root = chosen
+            .get(Name::default())
+            .is_none()
+            .then(|| strategy_choice(Name::default(), Strategy::BestRoute));
         list(
-            root.into_iter()
-                .chain(chosen.iter().map(|(prefix, strategy)| strategy_choice(prefix.as_name(), *strategy))),
+            root.into_iter().chain(
+                chosen
+                    .iter()
+                    .map(|(prefix, strategy)| strategy_choice(prefix.as_name(), *strategy)),
+            ),
         )
     }
 }

@@ -38,33 +38,61 @@ pub(super) struct Stream {
 impl Router {
     pub(super) fn subscribe(&mut self, asker: Asker, interest: &Interest<'_>) {
         let (now, stream) = (self.now(), &mut self.management.events);
-        let wanted = interest.name().components().nth(4).and_then(|last| last.number(SEQUENCE)).unwrap_or(stream.next);
+        let wanted = interest
+            .name()
+            .components()
+            .nth(4)
+            .and_then(|last| last.number(SEQUENCE))
+            .unwrap_or(stream.next);
         if wanted < stream.next {
             return self.notify(&asker, wanted);
         }
-        stream.waiting.retain(|(held, number, until)| *until > now && (held.face, *number) != (asker.face, wanted));
+        stream.waiting.retain(|(held, number, until)| {
+            *until > now && (held.face, *number) != (asker.face, wanted)
+        });
         if stream.waiting.len() < SUBSCRIBERS {
-            stream.waiting.push((asker, wanted, now + interest.lifetime_ms() * MILLISECOND));
+            stream
+                .waiting
+                .push((asker, wanted, now + interest.lifetime_ms() * MILLISECOND));
         }
     }
 
     fn notify(&mut self, asker: &Asker, number: u64) {
         let (stream, mut name) = (&self.management.events, management_name("faces/events"));
         name.push_number(SEQUENCE, number);
-        if let Some(event) = stream.recent.iter().nth_back((stream.next - 1 - number) as usize).cloned() {
+        if let Some(event) = stream
+            .recent
+            .iter()
+            .nth_back((stream.next - 1 - number) as usize)
+            .cloned()
+        {
             self.answer(asker, name.as_name(), event.as_bytes(), None);
         }
     }
 
     pub(crate) fn announce_face(&mut self, id: FaceId, event: FaceEvent) {
-        let (Some(face), stream) = (self.faces.get(id), &mut self.management.events) else { return };
-        let record = identity(Fields::default().with_number(EVENT_KIND, event as u64), face, None)
-            .with_number(FLAGS, flags(face));
-        stream.recent.drain(..stream.recent.len().saturating_sub(KEPT - 1));
-        stream.recent.push_back(Fields::default().with(NOTIFICATION, record));
+        let (Some(face), stream) = (self.faces.get(id), &mut self.management.events) else {
+            return;
+        };
+        let record = identity(
+            Fields::default().with_number(EVENT_KIND, event as u64),
+            face,
+            None,
+        )
+        .with_number(FLAGS, flags(face));
+        stream
+            .recent
+            .drain(..stream.recent.len().saturating_sub(KEPT - 1));
+        stream
+            .recent
+            .push_back(Fields::default().with(NOTIFICATION, record));
         let number = stream.next;
         stream.next += 1;
-        for (asker, _, until) in stream.waiting.extract_if(.., |waiting| waiting.1 == number).collect::<Vec<_>>() {
+        for (asker, _, until) in stream
+            .waiting
+            .extract_if(.., |waiting| waiting.1 == number)
+            .collect::<Vec<_>>()
+        {
             if until > self.now() {
                 self.notify(&asker, number);
             }

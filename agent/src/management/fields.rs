@@ -38,7 +38,8 @@ impl Fields {
                 (NAME, name) => drop(Name::parse(name)?),
                 (STRATEGY, inner) => drop(Name::parse(tlv::read_whole(inner, NAME)?)?),
                 (
-                    FACE_ID | COST | FLAGS | EXPIRATION_PERIOD | ORIGIN | MASK | COUNT | FACE_PERSISTENCY | MTU,
+                    FACE_ID | COST | FLAGS | EXPIRATION_PERIOD | ORIGIN | MASK | COUNT
+                    | FACE_PERSISTENCY | MTU,
                     number,
                 ) => {
                     tlv::read_integer(number)?;
@@ -72,7 +73,9 @@ impl Fields {
     /// The records of one type within this one.
     pub fn records(&self, kind: u64) -> impl Iterator<Item = Self> {
         let elements = tlv::elements(&self.0).map_while(Result::ok);
-        elements.filter(move |element| element.0 == kind).filter_map(|element| Self::parse(element.1).ok())
+        elements
+            .filter(move |element| element.0 == kind)
+            .filter_map(|element| Self::parse(element.1).ok())
     }
 
     pub fn with(mut self, kind: u64, value: impl AsRef<[u8]>) -> Self {
@@ -82,12 +85,17 @@ impl Fields {
 
     /// Adds nothing for `None`.
     pub fn with_number(mut self, kind: u64, number: impl Into<Option<u64>>) -> Self {
-        number.into().into_iter().for_each(|number| tlv::write_integer(&mut self.0, kind, number));
+        number
+            .into()
+            .into_iter()
+            .for_each(|number| tlv::write_integer(&mut self.0, kind, number));
         self
     }
 
     pub fn with_numbers(self, numbers: impl IntoIterator<Item = (u64, u64)>) -> Self {
-        numbers.into_iter().fold(self, |fields, (kind, number)| fields.with_number(kind, number))
+        numbers.into_iter().fold(self, |fields, (kind, number)| {
+            fields.with_number(kind, number)
+        })
     }
 
     pub fn with_name(self, name: Name<'_>) -> Self {
@@ -95,25 +103,41 @@ impl Fields {
     }
 
     pub fn with_records(self, kind: u64, records: impl IntoIterator<Item = Self>) -> Self {
-        records.into_iter().fold(self, |fields, record| fields.with(kind, record))
+        records
+            .into_iter()
+            .fold(self, |fields, record| fields.with(kind, record))
     }
 
     /// The signed Interest that gives these parameters to a command such as `rib/register`.
     pub fn command(&self, command: &str) -> Vec<u8> {
         let mut name = management_name(command);
-        name.push(GENERIC, Self::default().with(CONTROL_PARAMETERS, self).as_bytes());
+        name.push(
+            GENERIC,
+            Self::default().with(CONTROL_PARAMETERS, self).as_bytes(),
+        );
         let signed_at = Some(super::unix_ms());
-        InterestBuilder { must_be_fresh: true, signed_at, ..InterestBuilder::new(name.as_name(), fastrand::u32(..)) }
-            .build()
+        InterestBuilder {
+            must_be_fresh: true,
+            signed_at,
+            ..InterestBuilder::new(name.as_name(), fastrand::u32(..))
+        }
+        .build()
     }
 
     /// The parameters in a command's reply, or its status if that is a refusal.
     pub fn from_response(content: &[u8]) -> Result<Self, String> {
-        let response =
-            tlv::read_whole(content, CONTROL_RESPONSE).and_then(Self::parse).map_err(|fault| fault.to_string())?;
+        let response = tlv::read_whole(content, CONTROL_RESPONSE)
+            .and_then(Self::parse)
+            .map_err(|fault| fault.to_string())?;
         match response.number(STATUS_CODE).unwrap_or(0) {
-            200 => Ok(response.records(CONTROL_PARAMETERS).next().unwrap_or_default()),
-            code => Err(format!("{code} {}", response.text(STATUS_TEXT).unwrap_or_default())),
+            200 => Ok(response
+                .records(CONTROL_PARAMETERS)
+                .next()
+                .unwrap_or_default()),
+            code => Err(format!(
+                "{code} {}",
+                response.text(STATUS_TEXT).unwrap_or_default()
+            )),
         }
     }
 }
@@ -126,5 +150,8 @@ impl AsRef<[u8]> for Fields {
 
 /// The name of a command or dataset such as `faces/list`.
 pub fn management_name(path: &str) -> NameBuf {
-    ["localhost", "nfd"].into_iter().chain(path.split('/')).fold(NameBuf::default(), |name, part| name.child(part))
+    ["localhost", "nfd"]
+        .into_iter()
+        .chain(path.split('/'))
+        .fold(NameBuf::default(), |name, part| name.child(part))
 }

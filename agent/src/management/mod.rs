@@ -12,7 +12,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use cacheplane_forwarder::FaceId;
 use cacheplane_ndn::name::NAME;
-use cacheplane_ndn::{DataBuilder, Frame, Interest, LpHeader, MAX_PACKET_SIZE, Name, NameBuf, PitToken, tlv};
+use cacheplane_ndn::{
+    DataBuilder, Frame, Interest, LpHeader, MAX_PACKET_SIZE, Name, NameBuf, PitToken, tlv,
+};
 
 pub(crate) use self::face_events::FaceEvent;
 use self::fields::{CONTROL_PARAMETERS, CONTROL_RESPONSE, Fields, STATUS_CODE, STATUS_TEXT};
@@ -51,12 +53,20 @@ pub(crate) struct Management {
 impl Management {
     pub fn new() -> Self {
         let (snapshots, events, creating) = Default::default();
-        Self { started_ms: unix_ms(), snapshots, last_version: 0, events, creating }
+        Self {
+            started_ms: unix_ms(),
+            snapshots,
+            last_version: 0,
+            events,
+            creating,
+        }
     }
 }
 
 fn unix_ms() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
+    SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .map_or(0, |since| since.as_millis() as u64)
 }
 
 /// Whether a frame is an Interest for management. It may yet prove malformed.
@@ -75,8 +85,16 @@ impl Router {
             Ok(interest) => interest,
             Err(fault) => return self.refuse(face, fault, frame.payload.len()),
         };
-        let asker = Asker { face, name: interest.name().to_buf(), token: PitToken::new(frame.header.pit_token) };
-        let mut words = interest.name().components().skip(2).map(|component| component.value);
+        let asker = Asker {
+            face,
+            name: interest.name().to_buf(),
+            token: PitToken::new(frame.header.pit_token),
+        };
+        let mut words = interest
+            .name()
+            .components()
+            .skip(2)
+            .map(|component| component.value);
         let [module, verb, argument] = [(); 3].map(|()| words.next().unwrap_or_default());
         let path = format!("{}/{}", module.escape_ascii(), verb.escape_ascii());
         if path == "faces/events" {
@@ -86,14 +104,21 @@ impl Router {
             return;
         }
         // Any local process may manage the agent, as with NFD's sample configuration, so no signature is checked.
-        let outcome = match (path.as_str(), tlv::read_whole(argument, CONTROL_PARAMETERS).and_then(Fields::parse)) {
-            ("faces/create", Ok(parameters)) => match self.create_face(&asker, &parameters).transpose() {
-                Some(outcome) => outcome,
-                None => return,
-            },
+        let outcome = match (
+            path.as_str(),
+            tlv::read_whole(argument, CONTROL_PARAMETERS).and_then(Fields::parse),
+        ) {
+            ("faces/create", Ok(parameters)) => {
+                match self.create_face(&asker, &parameters).transpose() {
+                    Some(outcome) => outcome,
+                    None => return,
+                }
+            }
             (path, parameters) => match (Self::command(path), parameters) {
                 (Some(command), Ok(parameters)) => command(self, face, &parameters),
-                (None, _) if path != "faces/create" => refuse(501, format!("{path:.60} is not supported")),
+                (None, _) if path != "faces/create" => {
+                    refuse(501, format!("{path:.60} is not supported"))
+                }
                 _ => refuse(400, "the ControlParameters are missing or malformed"),
             },
         };
@@ -124,21 +149,49 @@ impl Router {
             .with_number(STATUS_CODE, code)
             .with(STATUS_TEXT, text)
             .with(CONTROL_PARAMETERS, parameters);
-        self.answer(asker, asker.name.as_name(), Fields::default().with(CONTROL_RESPONSE, response).as_bytes(), None);
+        self.answer(
+            asker,
+            asker.name.as_name(),
+            Fields::default()
+                .with(CONTROL_RESPONSE, response)
+                .as_bytes(),
+            None,
+        );
     }
 
-    fn answer(&mut self, asker: &Asker, name: Name<'_>, content: &[u8], final_segment: Option<u64>) {
-        let data = DataBuilder { freshness_ms: Some(1000), final_segment, ..DataBuilder::new(name, content) }.build();
-        let Some(counted) = self.faces.get(asker.face).map(|face| face.sent).filter(|_| data.len() <= MAX_PACKET_SIZE)
+    fn answer(
+        &mut self,
+        asker: &Asker,
+        name: Name<'_>,
+        content: &[u8],
+        final_segment: Option<u64>,
+    ) {
+        let data = DataBuilder {
+            freshness_ms: Some(1000),
+            final_segment,
+            ..DataBuilder::new(name, content)
+        }
+        .build();
+        let Some(counted) = self
+            .faces
+            .get(asker.face)
+            .map(|face| face.sent)
+            .filter(|_| data.len() <= MAX_PACKET_SIZE)
         else {
             return;
         };
         self.faces.send_frame(
             asker.face,
-            &LpHeader { pit_token: asker.token.as_bytes(), ..LpHeader::default() },
+            &LpHeader {
+                pit_token: asker.token.as_bytes(),
+                ..LpHeader::default()
+            },
             &data,
             false,
         );
-        self.faces.get_mut(asker.face).into_iter().for_each(|face| face.sent = counted);
+        self.faces
+            .get_mut(asker.face)
+            .into_iter()
+            .for_each(|face| face.sent = counted);
     }
 }

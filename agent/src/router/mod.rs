@@ -47,9 +47,16 @@ impl Remote {
         &self,
         task: impl FnOnce(&mut Router) -> T + Send + 'static,
     ) -> anyhow::Result<T> {
-        let ((reply, result), gone) = (oneshot::channel(), || anyhow!("the packet thread has stopped"));
+        let ((reply, result), gone) = (oneshot::channel(), || {
+            anyhow!("the packet thread has stopped")
+        });
         let task: Task = Box::new(move |router| _ = reply.send(task(router)));
-        self.tasks.as_ref().ok_or_else(gone)?.send(task).await.map_err(|_| gone())?;
+        self.tasks
+            .as_ref()
+            .ok_or_else(gone)?
+            .send(task)
+            .await
+            .map_err(|_| gone())?;
         self.waker.wake()?;
         result.await.map_err(|_| gone())
     }
@@ -90,7 +97,12 @@ impl Source {
     }
 
     fn of(Token(token): Token) -> Self {
-        [Self::Tasks, Self::Listener(token >> 2), Self::Udp(token >> 2), Self::Stream(token >> 2)][token & 3]
+        [
+            Self::Tasks,
+            Self::Listener(token >> 2),
+            Self::Udp(token >> 2),
+            Self::Stream(token >> 2),
+        ][token & 3]
     }
 }
 
@@ -102,7 +114,9 @@ pub(crate) struct Listener {
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        self.file.iter().for_each(|file| _ = std::fs::remove_file(file));
+        self.file
+            .iter()
+            .for_each(|file| _ = std::fs::remove_file(file));
     }
 }
 
@@ -127,24 +141,32 @@ pub(crate) async fn spawn(
     first: Prepared,
     span: tracing::Span,
 ) -> anyhow::Result<(Remote, Vec<Address>, std::thread::JoinHandle<()>)> {
-    let (poll, (tasks, inbox), (ready, listening)) = (Poll::new()?, mpsc::channel(16), oneshot::channel());
-    let remote = Remote { tasks: Some(tasks), waker: Arc::new(Waker::new(poll.registry(), Source::Tasks.token())?) };
+    let (poll, (tasks, inbox), (ready, listening)) =
+        (Poll::new()?, mpsc::channel(16), oneshot::channel());
+    let remote = Remote {
+        tasks: Some(tasks),
+        waker: Arc::new(Waker::new(poll.registry(), Source::Tasks.token())?),
+    };
     let waker = remote.waker.clone();
-    let thread = std::thread::Builder::new().name("packets".into()).spawn(move || {
-        let (_span, _waker, mut router) = (span.entered(), waker, Router::new(poll, &options));
-        let listening = router.listen(&options);
-        let failed = listening.is_err();
-        if !failed {
-            router.apply(first);
-        }
-        if ready.send(listening).is_ok() && !failed {
-            router.run(inbox);
-        }
-    })?;
+    let thread = std::thread::Builder::new()
+        .name("packets".into())
+        .spawn(move || {
+            let (_span, _waker, mut router) = (span.entered(), waker, Router::new(poll, &options));
+            let listening = router.listen(&options);
+            let failed = listening.is_err();
+            if !failed {
+                router.apply(first);
+            }
+            if ready.send(listening).is_ok() && !failed {
+                router.run(inbox);
+            }
+        })?;
     match listening.await? {
         Ok(listening) => Ok((remote, listening, thread)),
         // Joined, so that no socket file outlives the error.
-        Err(error) => thread.join().map_or(Err(anyhow!("the packet thread failed")), |()| Err(error)),
+        Err(error) => thread
+            .join()
+            .map_or(Err(anyhow!("the packet thread failed")), |()| Err(error)),
     }
 }
 
@@ -171,11 +193,16 @@ impl Router {
     fn listen(&mut self, options: &Options) -> anyhow::Result<Vec<Address>> {
         if let Some(path) = &options.socket {
             let (socket, whole) = (listen_unix(path)?, std::path::absolute(path)?);
-            self.add_listener(Listener { socket, uri: format!("unix://{}", whole.display()), file: Some(whole) })?;
+            self.add_listener(Listener {
+                socket,
+                uri: format!("unix://{}", whole.display()),
+                file: Some(whole),
+            })?;
         }
         let udp = options.udp.iter().map(|&at| (Transport::Udp, at));
-        let wanted: Vec<(Transport, SocketAddr)> =
-            udp.chain(options.tcp.iter().map(|&at| (Transport::Tcp, at))).collect();
+        let wanted: Vec<(Transport, SocketAddr)> = udp
+            .chain(options.tcp.iter().map(|&at| (Transport::Tcp, at)))
+            .collect();
         let listen = |(transport, at)| {
             let bound = self
                 .listen_on(transport, at)
@@ -186,14 +213,21 @@ impl Router {
     }
 
     fn add_listener(&mut self, listener: Listener) -> std::io::Result<()> {
-        self.watch(listener.socket.as_raw_fd(), Source::Listener(self.listeners.len()))?;
+        self.watch(
+            listener.socket.as_raw_fd(),
+            Source::Listener(self.listeners.len()),
+        )?;
         self.listeners.push(listener);
         Ok(())
     }
 
     /// Writability is asked for too. It is reported on its edge, so it costs a wake-up only after a write.
     fn watch(&self, socket: RawFd, source: Source) -> std::io::Result<()> {
-        self.poll.registry().register(&mut SourceFd(&socket), source.token(), Interest::READABLE | Interest::WRITABLE)
+        self.poll.registry().register(
+            &mut SourceFd(&socket),
+            source.token(),
+            Interest::READABLE | Interest::WRITABLE,
+        )
     }
 
     #[inline]
@@ -210,8 +244,17 @@ impl Router {
         let (mut events, mut buffers) = (Events::with_capacity(256), Buffers::new());
         let (mut tick, mut idle_at) = (0, None);
         while !self.stopping {
-            let timers = [self.forwarder.next_timeout(), self.faces.next_delayed(), self.uplink.due(), idle_at];
-            let due = if self.readable.is_empty() { timers.into_iter().flatten().fold(tick, Micros::min) } else { 0 };
+            let timers = [
+                self.forwarder.next_timeout(),
+                self.faces.next_delayed(),
+                self.uplink.due(),
+                idle_at,
+            ];
+            let due = if self.readable.is_empty() {
+                timers.into_iter().flatten().fold(tick, Micros::min)
+            } else {
+                0
+            };
             let wait = Duration::from_micros(due.saturating_sub(self.now()));
             match self.poll.poll(&mut events, Some(wait)) {
                 Err(error) if error.kind() != std::io::ErrorKind::Interrupted => {
@@ -221,7 +264,9 @@ impl Router {
             };
             events.iter().for_each(|event| self.on_ready(event));
             for _ in 0..self.readable.len() {
-                let Some(source) = self.readable.pop_front() else { break };
+                let Some(source) = self.readable.pop_front() else {
+                    break;
+                };
                 let more = match source {
                     Source::Tasks => self.run_task(&mut inbox),
                     Source::Listener(at) => self.accept(at),
@@ -260,8 +305,14 @@ impl Router {
             self.on_broken(face);
             self.faces.flush();
         }
-        self.forwarder.count_drops(DropReason::QueueFull, std::mem::take(&mut self.faces.queue_drops));
-        self.forwarder.count_drops(DropReason::SendFailed, std::mem::take(&mut self.faces.send_failures));
+        self.forwarder.count_drops(
+            DropReason::QueueFull,
+            std::mem::take(&mut self.faces.queue_drops),
+        );
+        self.forwarder.count_drops(
+            DropReason::SendFailed,
+            std::mem::take(&mut self.faces.send_failures),
+        );
         self.tell_controller();
     }
 }

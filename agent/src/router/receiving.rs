@@ -26,30 +26,50 @@ pub(super) struct Buffers {
 
 impl Buffers {
     pub fn new() -> Self {
-        Self { bytes: vec![0; sys::BATCH * MAX_FRAME], senders: Vec::new(), reassembled: Vec::new() }
+        Self {
+            bytes: vec![0; sys::BATCH * MAX_FRAME],
+            senders: Vec::new(),
+            reassembled: Vec::new(),
+        }
     }
 }
 
 impl Router {
     /// True if there may be more to read.
     pub(super) fn read_stream(&mut self, slot: usize, buffers: &mut Buffers) -> bool {
-        let Some(id) = self.faces.at(slot).map(|face| face.id) else { return false };
-        let Some(stream) = self.faces.stream_mut(id).filter(|stream| !stream.connecting) else { return false };
-        let (Some(mut socket), held) = (stream.socket.as_ref(), stream.partial.len()) else { return false };
+        let Some(id) = self.faces.at(slot).map(|face| face.id) else {
+            return false;
+        };
+        let Some(stream) = self
+            .faces
+            .stream_mut(id)
+            .filter(|stream| !stream.connecting)
+        else {
+            return false;
+        };
+        let (Some(mut socket), held) = (stream.socket.as_ref(), stream.partial.len()) else {
+            return false;
+        };
         let end = match socket.read(&mut buffers.bytes[held..READ_BYTES]) {
             Ok(count @ 1..) => held + count,
             Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
             Err(error) if error.kind() == ErrorKind::Interrupted => return true,
             _ => {
-                self.forwarder.count_drops(DropReason::Truncated, u64::from(held > 0));
+                self.forwarder
+                    .count_drops(DropReason::Truncated, u64::from(held > 0));
                 self.faces.broken.push(id);
                 return false;
             }
         };
         buffers.bytes[..held].copy_from_slice(&stream.partial);
-        let (more, mut skip) = (end == READ_BYTES || stream.closing, stream.skip.saturating_sub(end));
+        let (more, mut skip) = (
+            end == READ_BYTES || stream.closing,
+            stream.skip.saturating_sub(end),
+        );
         let mut rest = &buffers.bytes[stream.skip.min(end)..end];
-        while let Some(size) = tlv::element_size(rest).filter(|&size| size <= rest.len() || size > MAX_FRAME) {
+        while let Some(size) =
+            tlv::element_size(rest).filter(|&size| size <= rest.len() || size > MAX_FRAME)
+        {
             if size <= MAX_FRAME {
                 self.receive(id, &rest[..size], &mut buffers.reassembled);
             } else {
@@ -71,12 +91,20 @@ impl Router {
 
     /// True if there may be more to read.
     pub(super) fn read_datagrams(&mut self, socket: usize, buffers: &mut Buffers) -> bool {
-        if let Err(error) = sys::receive(&self.faces.udp[socket].socket, &mut buffers.bytes, &mut buffers.senders) {
+        if let Err(error) = sys::receive(
+            &self.faces.udp[socket].socket,
+            &mut buffers.bytes,
+            &mut buffers.senders,
+        ) {
             return error.kind() != ErrorKind::WouldBlock;
         }
         for (&(peer, size), slot) in buffers.senders.iter().zip(buffers.bytes.chunks(MAX_FRAME)) {
             let wire = &slot[..size.min(MAX_FRAME)];
-            let Some(id) = self.faces.to_udp_peer(&peer).or_else(|| self.admit_sender(socket, peer, wire)) else {
+            let Some(id) = self
+                .faces
+                .to_udp_peer(&peer)
+                .or_else(|| self.admit_sender(socket, peer, wire))
+            else {
                 continue;
             };
             if size > MAX_FRAME {
@@ -91,7 +119,9 @@ impl Router {
     #[inline]
     fn receive(&mut self, id: FaceId, wire: &[u8], reassembled: &mut Vec<u8>) {
         let now = self.now();
-        let Some(face) = self.faces.get_mut(id) else { return };
+        let Some(face) = self.faces.get_mut(id) else {
+            return;
+        };
         face.heard = now;
         match &Frame::parse(wire) {
             Ok(frame) if frame.header.piece.is_none() => self.deliver(id, frame, wire.len()),
@@ -108,7 +138,9 @@ impl Router {
     #[inline]
     fn deliver(&mut self, id: FaceId, frame: &Frame<'_>, bytes: usize) {
         let now = self.now();
-        let Some(face) = self.faces.get_mut(id) else { return };
+        let Some(face) = self.faces.get_mut(id) else {
+            return;
+        };
         if face.kind == FaceKind::Local && management::is_addressed(frame) {
             return self.manage(id, frame);
         }
@@ -125,12 +157,22 @@ impl Router {
         }
         let next_hop = match frame.header.next_hop_face {
             None => None,
-            Some(_) if !face.local_fields => return self.refuse(id, Malformed::BadLinkHeader, bytes),
+            Some(_) if !face.local_fields => {
+                return self.refuse(id, Malformed::BadLinkHeader, bytes);
+            }
             // No face has the default id, so an unknown number ends in NoRoute.
-            Some(number) => Some(self.faces.numbered(number).map(|face| face.id).unwrap_or_default()),
+            Some(number) => Some(
+                self.faces
+                    .numbered(number)
+                    .map(|face| face.id)
+                    .unwrap_or_default(),
+            ),
         };
         self.faces.bytes[0] += frame.payload.len() as u64;
-        if let Err(fault) = self.forwarder.handle_frame(now, id, frame, next_hop, &mut self.faces) {
+        if let Err(fault) = self
+            .forwarder
+            .handle_frame(now, id, frame, next_hop, &mut self.faces)
+        {
             self.log_fault(id, fault, frame.payload.len());
         }
     }
@@ -145,9 +187,16 @@ impl Router {
     #[cold]
     fn log_fault(&mut self, id: FaceId, fault: Malformed, bytes: usize) {
         let now = self.now();
-        let Some(face) = self.faces.get_mut(id) else { return };
+        let Some(face) = self.faces.get_mut(id) else {
+            return;
+        };
         if fault != Malformed::TooLarge {
-            tracing::debug!(face = face.number, uri = face.uri, bytes, "dropped a packet: {fault}");
+            tracing::debug!(
+                face = face.number,
+                uri = face.uri,
+                bytes,
+                "dropped a packet: {fault}"
+            );
         } else if face.quiet_until <= now {
             face.quiet_until = now + SECOND;
             tracing::warn!(

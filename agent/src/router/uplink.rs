@@ -35,9 +35,14 @@ impl Uplink {
 }
 
 fn is_routable(prefix: &NameBuf) -> bool {
-    let scoped =
-        prefix.as_name().components().next().is_some_and(|first| matches!(first.value, b"localhost" | b"localhop"));
-    !scoped && prefix.as_bytes().len() <= limits::NAME_BYTES && prefix.as_name().len() <= PREFIX_COMPONENTS
+    let scoped = prefix
+        .as_name()
+        .components()
+        .next()
+        .is_some_and(|first| matches!(first.value, b"localhost" | b"localhop"));
+    !scoped
+        && prefix.as_bytes().len() <= limits::NAME_BYTES
+        && prefix.as_name().len() <= PREFIX_COMPONENTS
 }
 
 impl Router {
@@ -45,7 +50,11 @@ impl Router {
     pub fn set_uplink(&mut self, stream: Option<mpsc::Sender<AgentMessage>>) {
         self.forwarder.set_connected(self.now(), stream.is_some());
         self.faces.told.clear();
-        self.uplink = Uplink { stream, changed: true, ..Uplink::default() };
+        self.uplink = Uplink {
+            stream,
+            changed: true,
+            ..Uplink::default()
+        };
     }
 
     pub fn is_connected(&self) -> bool {
@@ -59,36 +68,57 @@ impl Router {
     pub fn report(&mut self, round: u64) {
         let mut report = self.forwarder.report(self.now(), round);
         report.status = self.with_faces(report.status);
-        self.faces.told.push_back(AgentMessage::Report(Box::new(report)));
+        self.faces
+            .told
+            .push_back(AgentMessage::Report(Box::new(report)));
     }
 
     fn with_faces(&self, mut status: Status) -> Status {
         [status.counters.received.bytes, status.counters.sent.bytes] = self.faces.bytes;
-        let with_role = |wanted: bool| self.faces.iter().filter(move |face| (face.role != Role::None) == wanted);
-        status.faces =
-            with_role(true).chain(with_role(false)).take(Status::MAX_FACES).map(|face| face.status()).collect();
+        let with_role = |wanted: bool| {
+            self.faces
+                .iter()
+                .filter(move |face| (face.role != Role::None) == wanted)
+        };
+        status.faces = with_role(true)
+            .chain(with_role(false))
+            .take(Status::MAX_FACES)
+            .map(|face| face.status())
+            .collect();
         status
     }
 
     /// Routes that an operator added by hand stay this router's own business.
     fn is_announced(&self, route: &Route) -> bool {
-        let to_application =
-            self.faces.get(route.face).is_some_and(|face| face.kind == FaceKind::Local || face.role == Role::Nfd);
+        let to_application = self
+            .faces
+            .get(route.face)
+            .is_some_and(|face| face.kind == FaceKind::Local || face.role == Role::Nfd);
         to_application && route.origin != ORIGIN_STATIC
     }
 
     fn look_around(&mut self) {
         let began = Instant::now();
-        let served =
-            self.forwarder.rib().iter().filter(|(_, routes)| routes.iter().any(|route| self.is_announced(route)));
-        let mut prefixes: Vec<NameBuf> =
-            served.map(|(prefix, _)| prefix).filter(|p| is_routable(p)).take(limits::PREFIXES).cloned().collect();
+        let served = self
+            .forwarder
+            .rib()
+            .iter()
+            .filter(|(_, routes)| routes.iter().any(|route| self.is_announced(route)));
+        let mut prefixes: Vec<NameBuf> = served
+            .map(|(prefix, _)| prefix)
+            .filter(|p| is_routable(p))
+            .take(limits::PREFIXES)
+            .cloned()
+            .collect();
         prefixes.sort_unstable();
-        let surroundings = Surroundings { prefixes, lost: self.links.lost() };
+        let surroundings = Surroundings {
+            prefixes,
+            lost: self.links.lost(),
+        };
         if self.uplink.surroundings.as_ref() != Some(&surroundings) {
-            self.faces
-                .told
-                .push_back(AgentMessage::Surroundings(self.uplink.surroundings.insert(surroundings).clone()));
+            self.faces.told.push_back(AgentMessage::Surroundings(
+                self.uplink.surroundings.insert(surroundings).clone(),
+            ));
         }
         // The scan takes a small share of the thread's time, however many routes there are.
         let pause = (10 * MILLISECOND).max(50 * began.elapsed().as_micros() as Micros);
@@ -103,7 +133,12 @@ impl Router {
         }
         while let Some(message) = self.faces.told.pop_front() {
             // A stream that is this far behind is ended. The next one starts from the whole state.
-            if self.uplink.stream.as_ref().is_some_and(|stream| stream.try_send(message).is_err()) {
+            if self
+                .uplink
+                .stream
+                .as_ref()
+                .is_some_and(|stream| stream.try_send(message).is_err())
+            {
                 self.set_uplink(None);
             }
         }

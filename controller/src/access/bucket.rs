@@ -11,14 +11,20 @@ pub(crate) struct Bucket {
 
 impl Bucket {
     pub fn new(per_second: f64, burst: f64) -> Self {
-        Self { per_second, burst, level: burst, filled: Instant::now() }
+        Self {
+            per_second,
+            burst,
+            level: burst,
+            filled: Instant::now(),
+        }
     }
 
     fn fill(&mut self) {
         let now = Instant::now();
-        self.level = self
-            .burst
-            .min(self.level + self.per_second * (now - std::mem::replace(&mut self.filled, now)).as_secs_f64());
+        self.level = self.burst.min(
+            self.level
+                + self.per_second * (now - std::mem::replace(&mut self.filled, now)).as_secs_f64(),
+        );
     }
 
     /// Takes one, unless none is left.

@@ -60,7 +60,11 @@ pub fn cryptography() -> Arc<rustls::crypto::CryptoProvider> {
 
 fn random<const N: usize>() -> anyhow::Result<[u8; N]> {
     let mut bytes = [0; N];
-    cryptography().secure_random.fill(&mut bytes).ok().context("the system gives no randomness")?;
+    cryptography()
+        .secure_random
+        .fill(&mut bytes)
+        .ok()
+        .context("the system gives no randomness")?;
     Ok(bytes)
 }
 
@@ -70,8 +74,12 @@ pub(crate) fn new_secret() -> anyhow::Result<String> {
 
 pub fn read_credential(folder: &Path, file: &str) -> anyhow::Result<String> {
     let path = folder.join(file);
-    std::fs::read_to_string(&path)
-        .with_context(|| format!("cannot read {}, which `cacheplane credentials` makes", path.display()))
+    std::fs::read_to_string(&path).with_context(|| {
+        format!(
+            "cannot read {}, which `cacheplane credentials` makes",
+            path.display()
+        )
+    })
 }
 
 /// What a router's certificate says. TLS has already checked that the authority signed it.
@@ -85,16 +93,29 @@ pub(crate) struct RouterCertificate {
 impl RouterCertificate {
     pub fn parse(der: &[u8]) -> Option<Self> {
         let (_, certificate) = x509_parser::parse_x509_certificate(der).ok()?;
-        let router = certificate.subject().iter_common_name().next()?.as_str().ok()?.into();
+        let router = certificate
+            .subject()
+            .iter_common_name()
+            .next()?
+            .as_str()
+            .ok()?
+            .into();
         let validity = certificate.validity();
-        let issued_ms =
-            authority::issued_ms(certificate.raw_serial()).unwrap_or(validity.not_before.timestamp() * 1000);
-        Some(Self { router, issued_ms, expires_ms: validity.not_after.timestamp() * 1000 })
+        let issued_ms = authority::issued_ms(certificate.raw_serial())
+            .unwrap_or(validity.not_before.timestamp() * 1000);
+        Some(Self {
+            router,
+            issued_ms,
+            expires_ms: validity.not_after.timestamp() * 1000,
+        })
     }
 
     /// Why it is no longer good, if it is not.
     pub fn fault(&self, grants: &Grants) -> Option<&'static str> {
-        let revoked = grants.revoked.get(&self.router).is_some_and(|&until| self.issued_ms <= until);
+        let revoked = grants
+            .revoked
+            .get(&self.router)
+            .is_some_and(|&until| self.issued_ms <= until);
         revoked
             .then_some("the router's certificate has been revoked")
             .or((self.expires_ms < now_ms()).then_some("the router's certificate has expired"))
@@ -113,13 +134,22 @@ impl Identity {
     pub fn read(folder: &Path) -> anyhow::Result<Self> {
         let [authority, certificate, key] =
             [AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE].map(|file| read_credential(folder, file));
-        let admin_hash = read_credential(folder, TOKEN_HASH_FILE).ok().map(|hash| hash.trim().into());
-        Ok(Self { authority: authority?, certificate: certificate?, key: key?, admin_hash })
+        let admin_hash = read_credential(folder, TOKEN_HASH_FILE)
+            .ok()
+            .map(|hash| hash.trim().into());
+        Ok(Self {
+            authority: authority?,
+            certificate: certificate?,
+            key: key?,
+            admin_hash,
+        })
     }
 
     /// Stores the first admin token, unless the database knows it already, perhaps as revoked.
     pub async fn enrol_admin(&self, store: &Store) -> anyhow::Result<()> {
-        let Some(hash) = &self.admin_hash else { return Ok(()) };
+        let Some(hash) = &self.admin_hash else {
+            return Ok(());
+        };
         let token = TokenRecord {
             name: format!("admin-{hash:.6}"),
             role: Right::Admin,
@@ -134,9 +164,11 @@ impl Identity {
             .collect::<Result<_, _>>()
             .context(CERTIFICATE_FILE)?;
         // The parser's own error could quote the key.
-        let key = PrivateKeyDer::from_pem_slice(self.key.as_bytes()).ok().context("key.pem holds no private key")?;
-        let config =
-            rustls::ServerConfig::builder_with_provider(cryptography()).with_safe_default_protocol_versions()?;
+        let key = PrivateKeyDer::from_pem_slice(self.key.as_bytes())
+            .ok()
+            .context("key.pem holds no private key")?;
+        let config = rustls::ServerConfig::builder_with_provider(cryptography())
+            .with_safe_default_protocol_versions()?;
         let config = config.with_no_client_auth().with_single_cert(chain, key);
         Ok(Arc::new(config.context("the controller's certificate and key cannot be used")?).into())
     }

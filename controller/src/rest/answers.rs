@@ -26,7 +26,11 @@ use crate::snapshot::Snapshot;
 const MAX_BUDGETS: usize = 12;
 
 pub(super) fn routes() -> OpenApiRouter<Api> {
-    OpenApiRouter::new().routes(routes!(explain)).routes(routes!(quote)).routes(routes!(what_if)).routes(routes!(purge))
+    OpenApiRouter::new()
+        .routes(routes!(explain))
+        .routes(routes!(quote))
+        .routes(routes!(what_if))
+        .routes(routes!(purge))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -40,7 +44,10 @@ struct ExplainQuery {
 /// For a name and an edge: the provider, class, holder and path, and the reason for each.
 #[utoipa::path(get, path = "/explain", tag = "answers", params(ExplainQuery),
     responses((status = 200, description = "The explanation", body = Explanation)))]
-async fn explain(State(api): State<Api>, Query(query): Query<ExplainQuery>) -> Result<Json<Explanation>> {
+async fn explain(
+    State(api): State<Api>,
+    Query(query): Query<ExplainQuery>,
+) -> Result<Json<Explanation>> {
     let wanted = name("name", &query.name)?;
     api.ask(move |engine| {
         let edge = super::views::find_router(engine.plane.network(), &query.edge)?;
@@ -64,18 +71,30 @@ async fn quote(State(api): State<Api>, Query(query): Query<QuoteQuery>) -> Resul
     let snapshot = api.snapshot()?;
     let provider = find_provider(&snapshot, &query.provider)?;
     let budget = |text: &str| {
-        let budget =
-            text.trim().parse().map_err(|_| Problem::bad_request(format!("budgets: {text:?} is not a number")))?;
+        let budget = text
+            .trim()
+            .parse()
+            .map_err(|_| Problem::bad_request(format!("budgets: {text:?} is not a number")))?;
         Invalid::check_range("budgets", budget, 0.0..=limits::AMOUNT)
             .map(|()| f64::abs(budget))
             .map_err(Problem::bad_request)
     };
-    let budgets: Vec<f64> =
-        given(&query.budgets).into_iter().flat_map(|list| list.split(',')).map(budget).collect::<Result<_>>()?;
+    let budgets: Vec<f64> = given(&query.budgets)
+        .into_iter()
+        .flat_map(|list| list.split(','))
+        .map(budget)
+        .collect::<Result<_>>()?;
     if budgets.len() > MAX_BUDGETS {
-        return Err(Problem::bad_request(format!("budgets: a quote takes at most {MAX_BUDGETS}")));
+        return Err(Problem::bad_request(format!(
+            "budgets: a quote takes at most {MAX_BUDGETS}"
+        )));
     }
-    api.compute(move || prediction::quote(&snapshot, provider, budgets).map(Json).map_err(Problem::invalid)).await
+    api.compute(move || {
+        prediction::quote(&snapshot, provider, budgets)
+            .map(Json)
+            .map_err(Problem::invalid)
+    })
+    .await
 }
 
 /// What to change. Whatever is absent stays as it is.
@@ -96,7 +115,9 @@ impl Supposition {
     fn network(&self, snapshot: &Snapshot) -> Result<Network> {
         let mut new = Network::clone(&snapshot.network);
         new.set_scheme(self.scheme, self.replacement);
-        self.cache.into_iter().for_each(|cache| new.set_cache(cache));
+        self.cache
+            .into_iter()
+            .for_each(|cache| new.set_cache(cache));
         for (prefix, &budget) in &self.budgets {
             new.providers[find_provider(snapshot, prefix)?].budget = budget;
         }
@@ -157,15 +178,28 @@ async fn purge(
 ) -> Result<Json<Purged>> {
     let PurgeRequest { prefix } = json_body(&body)?;
     if prefix.as_bytes().len() > limits::PREFIX_BYTES {
-        return Err(Problem::invalid(format!("prefix: it has at most {} bytes", limits::PREFIX_BYTES)));
+        return Err(Problem::invalid(format!(
+            "prefix: it has at most {} bytes",
+            limits::PREFIX_BYTES
+        )));
     }
     api.ask(move |engine| {
         let routers = engine.plane.purge(&prefix).len();
-        let all = engine.plane.network().routers.iter().zip(engine.plane.routers());
-        let unreached =
-            all.filter(|(router, state)| router.is_agent() && !state.connected).map(|(router, _)| router.name.clone());
+        let all = engine
+            .plane
+            .network()
+            .routers
+            .iter()
+            .zip(engine.plane.routers());
+        let unreached = all
+            .filter(|(router, state)| router.is_agent() && !state.connected)
+            .map(|(router, _)| router.name.clone());
         tracing::info!(%prefix, ?author, routers, "purging");
-        Ok(Json(Purged { prefix: prefix.to_string(), routers, unreached: unreached.collect() }))
+        Ok(Json(Purged {
+            prefix: prefix.to_string(),
+            routers,
+            unreached: unreached.collect(),
+        }))
     })
     .await
 }

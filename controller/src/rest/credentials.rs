@@ -56,7 +56,14 @@ impl From<&TokenRecord> for Token {
 #[utoipa::path(get, path = "/tokens", tag = "access", params(PageQuery),
     responses((status = 200, description = "The tokens", body = Page<Token>)))]
 async fn tokens(State(api): State<Api>, paging: Paging) -> Result<Json<Page<Token>>> {
-    let mut tokens: Vec<Token> = api.shared.grants.borrow().tokens.values().map(Token::from).collect();
+    let mut tokens: Vec<Token> = api
+        .shared
+        .grants
+        .borrow()
+        .tokens
+        .values()
+        .map(Token::from)
+        .collect();
     tokens.sort_by(|a, b| a.name.cmp(&b.name));
     paging.slice(tokens.into_iter(), WHOLE)
 }
@@ -74,12 +81,20 @@ struct TokenRequest {
 #[utoipa::path(post, path = "/tokens", tag = "access", request_body = TokenRequest,
     responses((status = 201, description = "The token, with its secret", body = Token)))]
 async fn add_token(State(api): State<Api>, body: Bytes) -> Result<(StatusCode, Json<Token>)> {
-    let TokenRequest { name, role, lifetime_s } = json_body(&body)?;
+    let TokenRequest {
+        name,
+        role,
+        lifetime_s,
+    } = json_body(&body)?;
     Invalid::check_range("lifetime_s", lifetime_s, 0.001..=3.2e9).map_err(Problem::invalid)?;
     if name.trim().is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
-        return Err(Problem::invalid(format!("name: it has 1 to {MAX_NAME_BYTES} bytes, and no control characters")));
+        return Err(Problem::invalid(format!(
+            "name: it has 1 to {MAX_NAME_BYTES} bytes, and no control characters"
+        )));
     } else if api.shared.grants.borrow().tokens.len() >= MAX_TOKENS {
-        return Err(Problem::invalid(format!("there are {MAX_TOKENS} tokens already. Revoke some")));
+        return Err(Problem::invalid(format!(
+            "there are {MAX_TOKENS} tokens already. Revoke some"
+        )));
     }
     let (secret, now) = (new_secret().map_err(Problem::internal)?, now_ms());
     let record = TokenRecord {
@@ -89,10 +104,19 @@ async fn add_token(State(api): State<Api>, body: Bytes) -> Result<(StatusCode, J
         expires_ms: lifetime_s.map_or(i64::MAX, |seconds| now + (seconds * 1e3) as i64),
     };
     if !stored(api.shared.store.add_token(&hash(&secret), &record)).await? {
-        return Err(Problem::new(StatusCode::CONFLICT, format!("there is already a token {:?}", record.name)));
+        return Err(Problem::new(
+            StatusCode::CONFLICT,
+            format!("there is already a token {:?}", record.name),
+        ));
     }
     stored(api.shared.refresh_grants()).await?;
-    Ok((StatusCode::CREATED, Json(Token { token: Some(secret), ..Token::from(&record) })))
+    Ok((
+        StatusCode::CREATED,
+        Json(Token {
+            token: Some(secret),
+            ..Token::from(&record)
+        }),
+    ))
 }
 
 /// Revokes a token: here at once, and on other controllers within a second.
@@ -103,10 +127,17 @@ async fn revoke_token(State(api): State<Api>, Path(name): Path<String>) -> Resul
         return Err(Problem::unknown(
             "token",
             &name,
-            api.shared.grants.borrow().tokens.values().map(|token| token.name.as_str()),
+            api.shared
+                .grants
+                .borrow()
+                .tokens
+                .values()
+                .map(|token| token.name.as_str()),
         ));
     }
-    stored(api.shared.refresh_grants()).await.map(|()| StatusCode::NO_CONTENT)
+    stored(api.shared.refresh_grants())
+        .await
+        .map(|()| StatusCode::NO_CONTENT)
 }
 
 #[derive(Serialize, ToSchema)]
@@ -122,7 +153,10 @@ struct Revocation {
 async fn revocations(State(api): State<Api>, paging: Paging) -> Result<Json<Page<Revocation>>> {
     let grants = api.shared.grants.borrow().clone();
     paging.slice(
-        grants.revoked.iter().map(|(router, &at)| Revocation { router: router.clone(), at: timestamp(at) }),
+        grants.revoked.iter().map(|(router, &at)| Revocation {
+            router: router.clone(),
+            at: timestamp(at),
+        }),
         WHOLE,
     )
 }
@@ -136,11 +170,20 @@ struct RevocationRequest {
 /// Revokes every certificate that a router has been issued so far, and ends its session.
 #[utoipa::path(post, path = "/revocations", tag = "access", request_body = RevocationRequest,
     responses((status = 201, description = "They were revoked", body = Revocation)))]
-async fn revoke_router(State(api): State<Api>, body: Bytes) -> Result<(StatusCode, Json<Revocation>)> {
+async fn revoke_router(
+    State(api): State<Api>,
+    body: Bytes,
+) -> Result<(StatusCode, Json<Revocation>)> {
     let (RevocationRequest { router }, now) = (json_body(&body)?, now_ms());
     // A slip in the name would leave the real router's certificate good.
     super::views::find_router(&api.shared.current_network().network, &router)?;
     stored(api.shared.store.revoke_router(&router, now)).await?;
     stored(api.shared.refresh_grants()).await?;
-    Ok((StatusCode::CREATED, Json(Revocation { router, at: timestamp(now) })))
+    Ok((
+        StatusCode::CREATED,
+        Json(Revocation {
+            router,
+            at: timestamp(now),
+        }),
+    ))
 }

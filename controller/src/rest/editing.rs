@@ -24,7 +24,9 @@ use crate::changes::between_networks;
 use crate::store::{PlanRecord, Revision};
 
 pub(super) fn routes() -> OpenApiRouter<Api> {
-    OpenApiRouter::new().routes(routes!(network, replace_network)).layer(DefaultBodyLimit::max(MAX_FILE_BYTES))
+    OpenApiRouter::new()
+        .routes(routes!(network, replace_network))
+        .layer(DefaultBodyLimit::max(MAX_FILE_BYTES))
 }
 
 /// Everything that the network file holds has the one ETag of the network's revision.
@@ -33,7 +35,11 @@ pub(super) fn tagged(revision: i64, body: impl IntoResponse) -> Response {
 }
 
 pub(super) fn json_body<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
-    Ok(parse_document(&Text::decode(body)?.content, Syntax::Json, |_| Ok(()))?)
+    Ok(parse_document(
+        &Text::decode(body)?.content,
+        Syntax::Json,
+        |_| Ok(()),
+    )?)
 }
 
 fn mentions(headers: &HeaderMap, name: header::HeaderName, word: &str) -> bool {
@@ -53,9 +59,13 @@ pub(super) struct Format {
 impl Format {
     pub fn is(&self, other: &str, headers: &HeaderMap) -> Result<bool> {
         match given(&self.format) {
-            None => Ok([header::ACCEPT, header::CONTENT_TYPE].into_iter().any(|name| mentions(headers, name, other))),
+            None => Ok([header::ACCEPT, header::CONTENT_TYPE]
+                .into_iter()
+                .any(|name| mentions(headers, name, other))),
             Some(format) if format == "json" || format == other => Ok(format == other),
-            Some(_) => Err(Problem::bad_request(format!("format must be json or {other}"))),
+            Some(_) => Err(Problem::bad_request(format!(
+                "format must be json or {other}"
+            ))),
         }
     }
 }
@@ -91,10 +101,15 @@ impl FromRequestParts<Api> for Edit {
         // A misspelt dry_run must not be taken for a real change.
         let Query(query) = Query::<EditQuery>::try_from_uri(&parts.uri)
             .map_err(|refusal| Problem::bad_request(refusal.body_text()))?;
-        let author =
-            parts.extensions.get().map(|Author(name)| name.clone()).ok_or_else(|| Problem::internal("no author"))?;
-        let if_match =
-            parts.headers.get(header::IF_MATCH).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
+        let author = parts
+            .extensions
+            .get()
+            .map(|Author(name)| name.clone())
+            .ok_or_else(|| Problem::internal("no author"))?;
+        let if_match = parts
+            .headers
+            .get(header::IF_MATCH)
+            .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
         Ok(Self {
             api: api.clone(),
             author,
@@ -118,13 +133,20 @@ pub(super) struct Change {
 impl Edit {
     fn check(&self, revision: i64) -> Result<()> {
         let matches = |tag: &str| {
-            tag.trim() == "*" || tag.trim().trim_start_matches("W/").trim_matches('"') == revision.to_string()
+            tag.trim() == "*"
+                || tag.trim().trim_start_matches("W/").trim_matches('"') == revision.to_string()
         };
-        if self.precondition.if_match.as_ref().is_none_or(|tags| tags.split(',').any(matches)) {
+        if self
+            .precondition
+            .if_match
+            .as_ref()
+            .is_none_or(|tags| tags.split(',').any(matches))
+        {
             return Ok(());
         }
-        let detail =
-            format!("someone else has changed the network, which is now at revision {revision}. Read it again");
+        let detail = format!(
+            "someone else has changed the network, which is now at revision {revision}. Read it again"
+        );
         Err(Problem::new(StatusCode::PRECONDITION_FAILED, detail))
     }
 
@@ -133,14 +155,24 @@ impl Edit {
         let snapshot = self.api.snapshot()?;
         let plan = move || {
             let planned = changed.map(|network| {
-                let (planner, seen) = (snapshot.planner.with_network(network.clone()), snapshot.demand_in(&network));
-                let demand = seen.into_iter().map(|seen| seen.unwrap_or_else(|| planner.assumed_demand()));
+                let (planner, seen) = (
+                    snapshot.planner.with_network(network.clone()),
+                    snapshot.demand_in(&network),
+                );
+                let demand = seen
+                    .into_iter()
+                    .map(|seen| seen.unwrap_or_else(|| planner.assumed_demand()));
                 planner.plan(&demand.collect::<Vec<_>>())
             });
             let next = PlanRecord::default()
                 .followed_by(&snapshot.plan)
                 .followed_by(planned.as_ref().unwrap_or(&snapshot.plan));
-            Ok(PlanRecord { id: 0, at: crate::timestamp(crate::now_ms()), reason: "a dry run".into(), ..next })
+            Ok(PlanRecord {
+                id: 0,
+                at: crate::timestamp(crate::now_ms()),
+                reason: "a dry run".into(),
+                ..next
+            })
         };
         self.api.compute(plan).await
     }
@@ -163,27 +195,62 @@ impl Edit {
                 network.validate().map_err(Problem::invalid)?;
                 Ok::<_, Problem>((between_networks(&old, &network), Arc::new(network)))
             };
-            let (summary, network) = tokio::task::spawn_blocking(make).await.map_err(Problem::internal)??;
+            let (summary, network) = tokio::task::spawn_blocking(make)
+                .await
+                .map_err(Problem::internal)??;
             if self.dry_run || summary.is_empty() {
                 drop(turn);
                 let changed = (!summary.is_empty()).then_some(network);
-                let preview = if self.dry_run { Some(self.preview(changed).await?) } else { None };
-                return Ok(tagged(revision, Json(Change { revision, applied: false, summary, preview })));
+                let preview = if self.dry_run {
+                    Some(self.preview(changed).await?)
+                } else {
+                    None
+                };
+                return Ok(tagged(
+                    revision,
+                    Json(Change {
+                        revision,
+                        applied: false,
+                        summary,
+                        preview,
+                    }),
+                ));
             }
             let revision = revision + 1;
-            if stored(shared.store.add_network(revision, &self.author, &summary, &network)).await? {
+            if stored(
+                shared
+                    .store
+                    .add_network(revision, &self.author, &summary, &network),
+            )
+            .await?
+            {
                 tracing::info!(revision, author = ?self.author, first = summary[0], "the network changed");
-                let new = Arc::new(Revision { number: revision, network });
-                shared.network.send_if_modified(|held| (held.number < revision).then(|| *held = new).is_some());
+                let new = Arc::new(Revision {
+                    number: revision,
+                    network,
+                });
+                shared.network.send_if_modified(|held| {
+                    (held.number < revision).then(|| *held = new).is_some()
+                });
                 drop(turn);
                 // What is read next must show the change. A standby leaves that to the leader.
                 if let Ok(engine) = self.api.engine() {
                     let latest = shared.clone();
-                    _ = engine.call(move |engine| engine.set_network(&latest.current_network())).await;
+                    _ = engine
+                        .call(move |engine| engine.set_network(&latest.current_network()))
+                        .await;
                 }
                 return Ok(tagged(
                     revision,
-                    (status, Json(Change { revision, applied: true, summary, preview: None })),
+                    (
+                        status,
+                        Json(Change {
+                            revision,
+                            applied: true,
+                            summary,
+                            preview: None,
+                        }),
+                    ),
                 ));
             }
         }
@@ -208,14 +275,24 @@ async fn network(
 ) -> Result<Response> {
     let revision = match query.revision {
         None if api.shared.role.borrow().database_down => api.shared.current_network(),
-        None => stored(api.shared.refresh_network()).await.unwrap_or_else(|_| api.shared.current_network()),
+        None => stored(api.shared.refresh_network())
+            .await
+            .unwrap_or_else(|_| api.shared.current_network()),
         Some(number) => {
             let found = stored(api.shared.store.network(Some(number))).await?;
-            found.ok_or_else(|| Problem::unknown("revision", &number.to_string(), []))?.into()
+            found
+                .ok_or_else(|| Problem::unknown("revision", &number.to_string(), []))?
+                .into()
         }
     };
     Ok(match format.is("toml", &headers)? {
-        true => tagged(revision.number, ([(header::CONTENT_TYPE, "application/toml")], to_toml(&*revision.network)?)),
+        true => tagged(
+            revision.number,
+            (
+                [(header::CONTENT_TYPE, "application/toml")],
+                to_toml(&*revision.network)?,
+            ),
+        ),
         false => tagged(revision.number, Json(&*revision.network)),
     })
 }
@@ -230,9 +307,14 @@ async fn replace_network(edit: Edit, headers: HeaderMap, body: Bytes) -> Result<
         let declared = [("json", Syntax::Json), ("toml", Syntax::Toml)]
             .into_iter()
             .find(|(word, _)| mentions(&headers, header::CONTENT_TYPE, word));
-        parse_network(&text, declared.map_or(Syntax::of(&text), |(_, syntax)| syntax))
+        parse_network(
+            &text,
+            declared.map_or(Syntax::of(&text), |(_, syntax)| syntax),
+        )
     };
-    let new = tokio::task::spawn_blocking(parse).await.map_err(Problem::internal)??;
+    let new = tokio::task::spawn_blocking(parse)
+        .await
+        .map_err(Problem::internal)??;
     if new.routers.is_empty() {
         return Err(Problem::invalid("routers: the network has none"));
     }

@@ -20,8 +20,7 @@ const LOOPBACK_READS: f64 = 200_000.0;
 const WRITES: f64 = 200.0;
 const MAX_CLIENTS: usize = 10_000;
 const MAX_URI_BYTES: usize = 8192;
-const PAGE_POLICY: &str =
-    "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'";
+const PAGE_POLICY: &str = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'";
 
 /// Who is asking, for the record of changes.
 #[derive(Clone)]
@@ -34,18 +33,26 @@ pub(super) struct Guard {
 }
 
 fn header<'a>(request: &'a Request, name: &str) -> Option<&'a str> {
-    request.headers().get(name).map(|value| value.to_str().unwrap_or("?"))
+    request
+        .headers()
+        .get(name)
+        .map(|value| value.to_str().unwrap_or("?"))
 }
 
 fn is_loopback(host: &str) -> bool {
-    let Ok(authority) = host.parse::<Authority>() else { return false };
+    let Ok(authority) = host.parse::<Authority>() else {
+        return false;
+    };
     let host = authority.host().trim_matches(['[', ']']);
     host.eq_ignore_ascii_case("localhost") || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
 }
 
 impl Guard {
     pub fn new(shared: Arc<Shared>) -> Arc<Self> {
-        Arc::new(Self { shared, clients: Mutex::default() })
+        Arc::new(Self {
+            shared,
+            clients: Mutex::default(),
+        })
     }
 
     fn limit(&self, peer: IpAddr, writes: bool) -> Result<()> {
@@ -60,22 +67,40 @@ impl Guard {
         if clients.len() >= MAX_CLIENTS {
             clients.clear();
         }
-        let admitted = clients.entry((peer, writes)).or_insert_with(|| Bucket::new(rate, 2.0 * rate)).admit();
-        admitted
-            .then_some(())
-            .ok_or_else(|| Problem::too_many(format!("one address may make {rate} such requests a second")))
+        let admitted = clients
+            .entry((peer, writes))
+            .or_insert_with(|| Bucket::new(rate, 2.0 * rate))
+            .admit();
+        admitted.then_some(()).ok_or_else(|| {
+            Problem::too_many(format!(
+                "one address may make {rate} such requests a second"
+            ))
+        })
     }
 
     /// A page of another site can reach loopback through the operator's browser, directly or by rebinding a name.
     fn check_site(&self, request: &Request, private: bool) -> Result<()> {
         let refuse = |detail: &str| Err(Problem::new(StatusCode::FORBIDDEN, detail));
-        let host = header(request, "host").or(request.uri().authority().map(Authority::as_str)).unwrap_or("localhost");
+        let host = header(request, "host")
+            .or(request.uri().authority().map(Authority::as_str))
+            .unwrap_or("localhost");
         if self.shared.identity.is_none() && !is_loopback(host) {
-            return refuse("without credentials, the controller answers only to localhost and loopback addresses");
+            return refuse(
+                "without credentials, the controller answers only to localhost and loopback addresses",
+            );
         }
-        let foreign = header(request, "origin")
-            .is_some_and(|origin| origin.split_once("://").is_none_or(|(_, site)| site != host));
-        if foreign || (private && matches!(header(request, "sec-fetch-site"), Some("cross-site" | "same-site"))) {
+        let foreign = header(request, "origin").is_some_and(|origin| {
+            origin
+                .split_once("://")
+                .is_none_or(|(_, site)| site != host)
+        });
+        if foreign
+            || (private
+                && matches!(
+                    header(request, "sec-fetch-site"),
+                    Some("cross-site" | "same-site")
+                ))
+        {
             return refuse("requests from other sites are refused");
         }
         Ok(())
@@ -87,15 +112,17 @@ impl Guard {
         }
         let refuse = |detail: &str| Err(Problem::new(StatusCode::UNAUTHORIZED, detail));
         let given = header(request, "authorization").and_then(|value| value.split_once(' '));
-        let Some((_, secret)) = given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
+        let Some((_, secret)) = given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        else {
             return refuse("a token is needed, as in Authorization: Bearer TOKEN");
         };
         match self.shared.grants.borrow().tokens.get(&hash(secret.trim())) {
             None => refuse("the token is wrong, or has been revoked"),
             Some(token) if token.expires_ms <= now_ms() => refuse("the token has expired"),
-            Some(token) if needs_admin && token.role != Right::Admin => {
-                Err(Problem::new(StatusCode::FORBIDDEN, "this needs an admin token"))
-            }
+            Some(token) if needs_admin && token.role != Right::Admin => Err(Problem::new(
+                StatusCode::FORBIDDEN,
+                "this needs an admin token",
+            )),
             Some(token) => Ok(Author(token.name.clone())),
         }
     }
@@ -107,15 +134,28 @@ pub(super) async fn check(
     mut request: Request,
     next: Next,
 ) -> Result<Response> {
-    let (path, target) = (request.uri().path(), request.uri().path_and_query().map_or("", |target| target.as_str()));
-    let private = path == "/metrics" || (path.starts_with("/api/v1/") && path != "/api/v1/openapi.json");
+    let (path, target) = (
+        request.uri().path(),
+        request
+            .uri()
+            .path_and_query()
+            .map_or("", |target| target.as_str()),
+    );
+    let private =
+        path == "/metrics" || (path.starts_with("/api/v1/") && path != "/api/v1/openapi.json");
     // A what-if is posted for the sake of its body, and changes nothing.
-    let writes = ![Method::GET, Method::HEAD].contains(request.method()) && path != "/api/v1/what-if";
+    let writes =
+        ![Method::GET, Method::HEAD].contains(request.method()) && path != "/api/v1/what-if";
     guard.limit(peer.ip(), writes)?;
     if target.len() > MAX_URI_BYTES {
-        return Err(Problem::new(StatusCode::URI_TOO_LONG, format!("a URL has at most {MAX_URI_BYTES} bytes")));
+        return Err(Problem::new(
+            StatusCode::URI_TOO_LONG,
+            format!("a URL has at most {MAX_URI_BYTES} bytes"),
+        ));
     } else if target.contains("%00") {
-        return Err(Problem::bad_request("the URL holds a NUL. Write a name's %00 as %2500"));
+        return Err(Problem::bad_request(
+            "the URL holds a NUL. Write a name's %00 as %2500",
+        ));
     }
     guard.check_site(&request, private)?;
     if private {
@@ -128,7 +168,9 @@ pub(super) async fn check(
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::CACHE_CONTROL, "no-store"),
     ] {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
+        response
+            .headers_mut()
+            .insert(name, HeaderValue::from_static(value));
     }
     Ok(response)
 }

@@ -18,25 +18,41 @@ const RECORDS: (usize, usize) = (50, 1000);
 const POINTS: (i64, i64) = (180, 2000);
 
 pub(super) fn routes() -> OpenApiRouter<Api> {
-    OpenApiRouter::new().routes(routes!(plans)).routes(routes!(changes)).routes(routes!(series)).routes(routes!(demand))
+    OpenApiRouter::new()
+        .routes(routes!(plans))
+        .routes(routes!(changes))
+        .routes(routes!(series))
+        .routes(routes!(demand))
 }
 
 /// Every plan that differed from the one before, newest first, with what changed and why.
 #[utoipa::path(get, path = "/plans", tag = "history", params(PageQuery),
     responses((status = 200, description = "The plans", body = Page<PlanRecord>)))]
 async fn plans(State(api): State<Api>, paging: Paging) -> Result<Json<Page<PlanRecord>>> {
-    let (before, limit) = (paging.number()?.unwrap_or(i64::MAX), paging.limit(RECORDS.0).min(RECORDS.1));
-    Ok(paging.page(stored(api.shared.store.plans(before, limit as i64 + 1)).await?, limit, |last| last.id.to_string()))
+    let (before, limit) = (
+        paging.number()?.unwrap_or(i64::MAX),
+        paging.limit(RECORDS.0).min(RECORDS.1),
+    );
+    Ok(paging.page(
+        stored(api.shared.store.plans(before, limit as i64 + 1)).await?,
+        limit,
+        |last| last.id.to_string(),
+    ))
 }
 
 /// Every change to the network, newest first.
 #[utoipa::path(get, path = "/changes", tag = "history", params(PageQuery),
     responses((status = 200, description = "The changes", body = Page<ChangeRecord>)))]
 async fn changes(State(api): State<Api>, paging: Paging) -> Result<Json<Page<ChangeRecord>>> {
-    let (before, limit) = (paging.number()?.unwrap_or(i64::MAX), paging.limit(RECORDS.0).min(RECORDS.1));
-    Ok(paging.page(stored(api.shared.store.changes(before, limit as i64 + 1)).await?, limit, |last| {
-        last.revision.to_string()
-    }))
+    let (before, limit) = (
+        paging.number()?.unwrap_or(i64::MAX),
+        paging.limit(RECORDS.0).min(RECORDS.1),
+    );
+    Ok(paging.page(
+        stored(api.shared.store.changes(before, limit as i64 + 1)).await?,
+        limit,
+        |last| last.revision.to_string(),
+    ))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -53,13 +69,25 @@ struct SeriesQuery {
 /// Request rate, hit ratio, offload and latency over time, oldest first.
 #[utoipa::path(get, path = "/series", tag = "history", params(SeriesQuery),
     responses((status = 200, description = "The points", body = Page<Point>)))]
-async fn series(State(api): State<Api>, Query(query): Query<SeriesQuery>) -> Result<Json<Page<Point>>> {
-    let provider =
-        given(&query.provider).map(|text| name("provider", text).map(|prefix| prefix.to_string())).transpose()?;
+async fn series(
+    State(api): State<Api>,
+    Query(query): Query<SeriesQuery>,
+) -> Result<Json<Page<Point>>> {
+    let provider = given(&query.provider)
+        .map(|text| name("provider", text).map(|prefix| prefix.to_string()))
+        .transpose()?;
     let window = i64::from(query.window_s.unwrap_or(3600)) * 1000;
-    let step = query.step_s.map_or(window / POINTS.0, |step| i64::from(step) * 1000).max(window / POINTS.1 + 1);
+    let step = query
+        .step_s
+        .map_or(window / POINTS.0, |step| i64::from(step) * 1000)
+        .max(window / POINTS.1 + 1);
     Ok(Json(Page {
-        items: stored(api.shared.store.series(provider.as_deref(), now_ms() - window, step)).await?,
+        items: stored(
+            api.shared
+                .store
+                .series(provider.as_deref(), now_ms() - window, step),
+        )
+        .await?,
         next: None,
     }))
 }
@@ -84,13 +112,18 @@ async fn demand(
     let since = since
         .map_err(|fault| super::Problem::bad_request(format!("since: {fault}")))?
         .map_or(0, |since| since.as_millisecond());
-    let (provider, offset, limit) =
-        (filter.provider()?.unwrap_or_default(), paging.number()?.unwrap_or(0), paging.limit(WHOLE));
+    let (provider, offset, limit) = (
+        filter.provider()?.unwrap_or_default(),
+        paging.number()?.unwrap_or(0),
+        paging.limit(WHOLE),
+    );
     let rows = api.shared.store.demand(
         [&provider, given(&filter.router).unwrap_or_default()],
         since,
         offset,
         limit as i64 + 1,
     );
-    Ok(paging.page(stored(rows).await?, limit, |_| (offset + limit as i64).to_string()))
+    Ok(paging.page(stored(rows).await?, limit, |_| {
+        (offset + limit as i64).to_string()
+    }))
 }

@@ -52,7 +52,9 @@ impl Item for Router {
     }
 
     fn leave(&self, network: &mut Network) {
-        network.links.retain(|link| !link.between.contains(&self.name));
+        network
+            .links
+            .retain(|link| !link.between.contains(&self.name));
         network
             .qos
             .iter_mut()
@@ -112,10 +114,12 @@ impl Item for QosRule {
 
 fn find<T: Item>(network: &mut Network, key: &[String]) -> Result<usize> {
     let list = T::list(network);
-    list.iter().position(|item| item.has_key(key)).ok_or_else(|| {
-        let known: Vec<String> = list.iter().map(|item| item.key().join(" to ")).collect();
-        Problem::unknown(T::WHAT, &key.join(" to "), known.iter().map(String::as_str))
-    })
+    list.iter()
+        .position(|item| item.has_key(key))
+        .ok_or_else(|| {
+            let known: Vec<String> = list.iter().map(|item| item.key().join(" to ")).collect();
+            Problem::unknown(T::WHAT, &key.join(" to "), known.iter().map(String::as_str))
+        })
 }
 
 async fn create<T: Item>(edit: Edit, body: &[u8]) -> Result<Response> {
@@ -135,16 +139,26 @@ async fn create<T: Item>(edit: Edit, body: &[u8]) -> Result<Response> {
 }
 
 /// With `merge`, keys that the body lacks keep their values, and null unsets one (RFC 7396).
-async fn update<T: Item>(edit: Edit, key: Vec<String>, body: &[u8], merge: bool) -> Result<Response> {
+async fn update<T: Item>(
+    edit: Edit,
+    key: Vec<String>,
+    body: &[u8],
+    merge: bool,
+) -> Result<Response> {
     let given: Map<String, Value> = json_body(body)?;
     edit.apply(StatusCode::OK, move |network| {
         let at = find::<T>(network, &key)?;
         let held = serde_json::to_value(&T::list(network)[at]).map_err(Problem::internal)?;
-        let mut fields = held.as_object().filter(|_| merge).cloned().unwrap_or_default();
+        let mut fields = held
+            .as_object()
+            .filter(|_| merge)
+            .cloned()
+            .unwrap_or_default();
         fields.extend(given.clone());
         fields.retain(|_, value| !value.is_null());
         let text = Value::Object(fields).to_string();
-        let item = cacheplane_formats::parse_document(&text, cacheplane_formats::Syntax::Json, |_| Ok(()));
+        let item =
+            cacheplane_formats::parse_document(&text, cacheplane_formats::Syntax::Json, |_| Ok(()));
         T::list(network)[at] = item.map_err(|error| Problem::invalid(error.cause))?;
         Ok(())
     })
@@ -200,7 +214,10 @@ macro_rules! item_routes {
     responses((status = 200, description = "The rules", body = Page<QosRule>)))]
 async fn rules(State(api): State<Api>, paging: Paging) -> Result<Response> {
     let current = api.shared.current_network();
-    Ok(tagged(current.number, paging.slice(current.network.qos.iter().flat_map(|qos| &qos.rules), WHOLE)?))
+    Ok(tagged(
+        current.number,
+        paging.slice(current.network.qos.iter().flat_map(|qos| &qos.rules), WHOLE)?,
+    ))
 }
 
 pub(super) fn routes() -> OpenApiRouter<Api> {
@@ -250,5 +267,8 @@ pub(super) fn routes() -> OpenApiRouter<Api> {
             delete_rule
         ),
     ];
-    kinds.into_iter().fold(OpenApiRouter::new().routes(routes!(rules)), OpenApiRouter::merge)
+    kinds.into_iter().fold(
+        OpenApiRouter::new().routes(routes!(rules)),
+        OpenApiRouter::merge,
+    )
 }

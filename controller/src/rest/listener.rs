@@ -23,7 +23,11 @@ pub(super) struct Connections {
 
 impl Connections {
     pub fn new(listener: TcpListener, acceptor: Option<TlsAcceptor>) -> Self {
-        Self { listener, acceptor, handshakes: JoinSet::new() }
+        Self {
+            listener,
+            acceptor,
+            handshakes: JoinSet::new(),
+        }
     }
 }
 

@@ -56,7 +56,9 @@ struct Api {
 impl Api {
     fn engine(&self) -> Result<Handle> {
         let role = self.shared.role.borrow();
-        role.engine.clone().ok_or_else(|| Problem::standby(role.leader.as_deref()))
+        role.engine
+            .clone()
+            .ok_or_else(|| Problem::standby(role.leader.as_deref()))
     }
 
     fn snapshot(&self) -> Result<Arc<Snapshot>> {
@@ -64,15 +66,33 @@ impl Api {
     }
 
     /// For what is too large to be in a snapshot.
-    async fn ask<T: Send + 'static>(&self, task: impl FnOnce(&mut Engine) -> Result<T> + Send + 'static) -> Result<T> {
-        self.engine()?.call(task).await.ok_or_else(|| Problem::standby(None))?
+    async fn ask<T: Send + 'static>(
+        &self,
+        task: impl FnOnce(&mut Engine) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.engine()?
+            .call(task)
+            .await
+            .ok_or_else(|| Problem::standby(None))?
     }
 
-    async fn compute<T: Send + 'static>(&self, job: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-        let _place =
-            self.waiting_jobs.try_acquire().map_err(|_| Problem::too_many("too many predictions are waiting"))?;
-        let turn = self.running_job.clone().acquire_owned().await.map_err(Problem::internal)?;
-        tokio::task::spawn_blocking(move || (job(), turn).0).await.map_err(Problem::internal)?
+    async fn compute<T: Send + 'static>(
+        &self,
+        job: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let _place = self
+            .waiting_jobs
+            .try_acquire()
+            .map_err(|_| Problem::too_many("too many predictions are waiting"))?;
+        let turn = self
+            .running_job
+            .clone()
+            .acquire_owned()
+            .await
+            .map_err(Problem::internal)?;
+        tokio::task::spawn_blocking(move || (job(), turn).0)
+            .await
+            .map_err(Problem::internal)?
     }
 }
 
@@ -86,22 +106,41 @@ fn routes(shared: Arc<Shared>) -> axum::Router {
         answers::routes(),
         credentials::routes(),
     ];
-    let api = parts.into_iter().fold(OpenApiRouter::new(), OpenApiRouter::merge);
-    let (router, mut document) =
-        OpenApiRouter::with_openapi(Document::openapi()).nest("/api/v1", api).split_for_parts();
+    let api = parts
+        .into_iter()
+        .fold(OpenApiRouter::new(), OpenApiRouter::merge);
+    let (router, mut document) = OpenApiRouter::with_openapi(Document::openapi())
+        .nest("/api/v1", api)
+        .split_for_parts();
     document
         .components
         .get_or_insert_default()
-        .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+        .add_security_scheme(
+            "token",
+            SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)),
+        );
     let problem = ResponseBuilder::new()
         .description("An error")
-        .content(problem::MEDIA_TYPE, Content::new(Some(Ref::from_schema_name("Problem"))))
+        .content(
+            problem::MEDIA_TYPE,
+            Content::new(Some(Ref::from_schema_name("Problem"))),
+        )
         .build();
     for path in document.paths.paths.values_mut() {
-        for operation in
-            [&mut path.get, &mut path.put, &mut path.post, &mut path.patch, &mut path.delete].into_iter().flatten()
+        for operation in [
+            &mut path.get,
+            &mut path.put,
+            &mut path.post,
+            &mut path.patch,
+            &mut path.delete,
+        ]
+        .into_iter()
+        .flatten()
         {
-            operation.responses.responses.insert("default".into(), problem.clone().into());
+            operation
+                .responses
+                .responses
+                .insert("default".into(), problem.clone().into());
         }
     }
     let browser = SwaggerUi::new("/api/docs")
@@ -134,15 +173,29 @@ async fn readiness(State(api): State<Api>) -> Result<&'static str> {
 }
 
 async fn exposition(State(api): State<Api>) -> Result<impl axum::response::IntoResponse> {
-    let page = tokio::task::spawn_blocking(move || metrics::page(&api.shared)).await.map_err(Problem::internal)?;
+    let page = tokio::task::spawn_blocking(move || metrics::page(&api.shared))
+        .await
+        .map_err(Problem::internal)?;
     Ok(([(header::CONTENT_TYPE, Exposition::CONTENT_TYPE)], page))
 }
 
-pub(crate) fn serve(listener: TcpListener, shared: Arc<Shared>) -> anyhow::Result<impl Future<Output = ()>> {
-    let acceptor = shared.identity.as_ref().map(|identity| identity.http_acceptor()).transpose()?;
+pub(crate) fn serve(
+    listener: TcpListener,
+    shared: Arc<Shared>,
+) -> anyhow::Result<impl Future<Output = ()>> {
+    let acceptor = shared
+        .identity
+        .as_ref()
+        .map(|identity| identity.http_acceptor())
+        .transpose()?;
     // axum gives a peer's address only for its own listeners, which tapping makes of this one.
     let listener = listener::Connections::new(listener, acceptor).tap_io(|_| {});
     let service = routes(shared.clone()).into_make_service_with_connect_info::<SocketAddr>();
-    let serving = axum::serve(listener, service).with_graceful_shutdown(shared.stopping.clone().cancelled_owned());
-    Ok(async move { serving.await.unwrap_or_else(|error| tracing::error!(%error, "the HTTP server failed")) })
+    let serving = axum::serve(listener, service)
+        .with_graceful_shutdown(shared.stopping.clone().cancelled_owned());
+    Ok(async move {
+        serving
+            .await
+            .unwrap_or_else(|error| tracing::error!(%error, "the HTTP server failed"))
+    })
 }

@@ -41,10 +41,21 @@ impl<S: Sync + Send> FromRequestParts<S> for Paging {
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
         let Query(query) = Query::<PageQuery>::try_from_uri(&parts.uri)
             .map_err(|refusal| Problem::bad_request(refusal.body_text()))?;
-        if query.limit.is_some_and(|limit| !(1..=MAX_LIMIT).contains(&limit)) {
-            return Err(Problem::bad_request(format!("limit must be 1 to {MAX_LIMIT}")));
+        if query
+            .limit
+            .is_some_and(|limit| !(1..=MAX_LIMIT).contains(&limit))
+        {
+            return Err(Problem::bad_request(format!(
+                "limit must be 1 to {MAX_LIMIT}"
+            )));
         }
-        Ok(Self(query, parts.extensions.get().map_or(parts.uri.clone(), |OriginalUri(uri)| uri.clone())))
+        Ok(Self(
+            query,
+            parts
+                .extensions
+                .get()
+                .map_or(parts.uri.clone(), |OriginalUri(uri)| uri.clone()),
+        ))
     }
 }
 
@@ -54,18 +65,30 @@ impl Paging {
     }
 
     pub fn cursor<T>(&self, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>> {
-        let read =
-            |cursor| parse(cursor).ok_or_else(|| Problem::bad_request("the cursor is not one that this list gave"));
+        let read = |cursor| {
+            parse(cursor)
+                .ok_or_else(|| Problem::bad_request("the cursor is not one that this list gave"))
+        };
         given(&self.0.cursor).map(read).transpose()
     }
 
     /// A cursor that is a count or an id.
     pub fn number(&self) -> Result<Option<i64>> {
-        self.cursor(|cursor| cursor.parse().ok().filter(|number| (0..1 << 60).contains(number)))
+        self.cursor(|cursor| {
+            cursor
+                .parse()
+                .ok()
+                .filter(|number| (0..1 << 60).contains(number))
+        })
     }
 
     /// `items` has one more than `limit` if there is another page. A cursor must be safe in a URL.
-    pub fn page<T>(&self, mut items: Vec<T>, limit: usize, cursor: impl FnOnce(&T) -> String) -> Json<Page<T>> {
+    pub fn page<T>(
+        &self,
+        mut items: Vec<T>,
+        limit: usize,
+        cursor: impl FnOnce(&T) -> String,
+    ) -> Json<Page<T>> {
         let last = (items.len() > limit).then(|| cursor(&items[limit - 1]));
         items.truncate(limit);
         let kept = self
@@ -75,13 +98,20 @@ impl Paging {
             .split('&')
             .filter(|pair| !pair.is_empty() && !pair.starts_with("cursor="));
         let query: String = kept.map(|pair| format!("{pair}&")).collect();
-        Json(Page { items, next: last.map(|cursor| format!("{}?{query}cursor={cursor}", self.1.path())) })
+        Json(Page {
+            items,
+            next: last.map(|cursor| format!("{}?{query}cursor={cursor}", self.1.path())),
+        })
     }
 
     /// A page of a list whose order is stable.
     pub fn slice<T>(&self, items: impl Iterator<Item = T>, usual: usize) -> Result<Json<Page<T>>> {
         let (offset, limit) = (self.number()?.unwrap_or(0) as usize, self.limit(usual));
-        Ok(self.page(items.skip(offset).take(limit + 1).collect(), limit, |_| (offset + limit).to_string()))
+        Ok(
+            self.page(items.skip(offset).take(limit + 1).collect(), limit, |_| {
+                (offset + limit).to_string()
+            }),
+        )
     }
 }
 
@@ -91,8 +121,9 @@ pub(super) fn given(parameter: &Option<String>) -> Option<&str> {
 }
 
 pub(super) fn name(what: &str, text: &str) -> Result<NameBuf> {
-    NameBuf::from_path(text)
-        .map_err(|fault| Problem::bad_request(format!("{what} {text:?} is not an NDN name: {fault}")))
+    NameBuf::from_path(text).map_err(|fault| {
+        Problem::bad_request(format!("{what} {text:?} is not an NDN name: {fault}"))
+    })
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -107,7 +138,9 @@ pub(super) struct Filter {
 impl Filter {
     /// As the API writes it, however the request spelt it.
     pub fn provider(&self) -> Result<Option<String>> {
-        given(&self.provider).map(|text| name("provider", text).map(|prefix| prefix.to_string())).transpose()
+        given(&self.provider)
+            .map(|text| name("provider", text).map(|prefix| prefix.to_string()))
+            .transpose()
     }
 
     pub fn passes(&self, router: &str) -> bool {

@@ -30,8 +30,17 @@ pub(super) struct Problem {
 
 impl Problem {
     pub fn new(status: StatusCode, detail: impl Display) -> Self {
-        let (title, detail) = (status.canonical_reason().unwrap_or("Error"), FileError::new(detail).cause);
-        Self { title, status: status.as_u16(), detail, line: None, leader: None }
+        let (title, detail) = (
+            status.canonical_reason().unwrap_or("Error"),
+            FileError::new(detail).cause,
+        );
+        Self {
+            title,
+            status: status.as_u16(),
+            detail,
+            line: None,
+            leader: None,
+        }
     }
 
     pub fn bad_request(detail: impl Display) -> Self {
@@ -44,9 +53,12 @@ impl Problem {
 
     /// Says that the network has no such thing, and which of those that it has was probably meant.
     pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
-        let hint =
-            cacheplane_model::suggest(name, known).map_or(String::new(), |near| format!(". Did you mean {near:?}?"));
-        Self::new(StatusCode::NOT_FOUND, format!("there is no {what} {name:?}{hint}"))
+        let hint = cacheplane_model::suggest(name, known)
+            .map_or(String::new(), |near| format!(". Did you mean {near:?}?"));
+        Self::new(
+            StatusCode::NOT_FOUND,
+            format!("there is no {what} {name:?}{hint}"),
+        )
     }
 
     pub fn too_many(detail: impl Display) -> Self {
@@ -58,7 +70,9 @@ impl Problem {
     }
 
     pub fn standby(leader: Option<&str>) -> Self {
-        let hint = leader.map_or("none leads at the moment".into(), |url| format!("the leader is at {url}"));
+        let hint = leader.map_or("none leads at the moment".into(), |url| {
+            format!("the leader is at {url}")
+        });
         Self {
             leader: leader.map(Into::into),
             ..Self::unavailable(format!("this controller is on standby, and {hint}"))
@@ -73,7 +87,10 @@ impl Problem {
 
 impl From<FileError> for Problem {
     fn from(error: FileError) -> Self {
-        Self { line: error.line, ..Self::invalid(error) }
+        Self {
+            line: error.line,
+            ..Self::invalid(error)
+        }
     }
 }
 
@@ -92,11 +109,16 @@ pub(super) async fn stored<T>(query: impl Future<Output = anyhow::Result<T>>) ->
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or_default();
-        let mut response = (status, [(header::CONTENT_TYPE, MEDIA_TYPE)], axum::Json(self)).into_response();
+        let mut response = (
+            status,
+            [(header::CONTENT_TYPE, MEDIA_TYPE)],
+            axum::Json(self),
+        )
+            .into_response();
         match status {
-            StatusCode::UNAUTHORIZED => {
-                response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
-            }
+            StatusCode::UNAUTHORIZED => response
+                .headers_mut()
+                .insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")),
             StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
                 response.headers_mut().insert(header::RETRY_AFTER, 1.into())
             }
@@ -111,15 +133,25 @@ pub(super) async fn from_plain_errors(request: Request, next: Next) -> Response 
     let (method, uri) = (request.method().clone(), request.uri().clone());
     let response = next.run(request).await;
     let status = response.status();
-    if status.as_u16() < 400 || response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == MEDIA_TYPE) {
+    if status.as_u16() < 400
+        || response
+            .headers()
+            .get(header::CONTENT_TYPE)
+            .is_some_and(|kind| kind == MEDIA_TYPE)
+    {
         return response;
     }
-    let text = axum::body::to_bytes(response.into_body(), 1 << 17).await.unwrap_or_default();
+    let text = axum::body::to_bytes(response.into_body(), 1 << 17)
+        .await
+        .unwrap_or_default();
     let detail = match status {
         StatusCode::PAYLOAD_TOO_LARGE => {
             "the body is past the limit: 64 MiB for a network, and 1 MiB for anything else".into()
         }
-        _ if text.is_empty() => format!("there is no {method} {}. /api/docs lists the routes", uri.path()),
+        _ if text.is_empty() => format!(
+            "there is no {method} {}. /api/docs lists the routes",
+            uri.path()
+        ),
         _ => String::from_utf8_lossy(&text).into_owned(),
     };
     Problem::new(status, detail).into_response()

@@ -18,7 +18,9 @@ use crate::engine::Engine;
 const USUAL_ROWS: usize = 1000;
 
 pub(super) fn routes() -> OpenApiRouter<Api> {
-    OpenApiRouter::new().routes(routes!(rit)).routes(routes!(flows))
+    OpenApiRouter::new()
+        .routes(routes!(rit))
+        .routes(routes!(flows))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -34,8 +36,15 @@ struct NameFilter {
 
 fn read_cursor(cursor: &str) -> Option<(NameBuf, RouterId)> {
     let (name, router) = cursor.split_once('-')?;
-    let bytes = (0..name.len()).step_by(2).map(|at| u8::from_str_radix(name.get(at..at + 2)?, 16).ok());
-    Some((Name::parse(&bytes.collect::<Option<Vec<u8>>>()?).ok()?.to_buf(), router.parse().ok()?))
+    let bytes = (0..name.len())
+        .step_by(2)
+        .map(|at| u8::from_str_radix(name.get(at..at + 2)?, 16).ok());
+    Some((
+        Name::parse(&bytes.collect::<Option<Vec<u8>>>()?)
+            .ok()?
+            .to_buf(),
+        router.parse().ok()?,
+    ))
 }
 
 /// The next page of rows in order of name and router. `view` is given the router's name.
@@ -45,11 +54,16 @@ fn page<'a, R, T>(
     rows: impl Iterator<Item = ((&'a NameBuf, RouterId), R)>,
     view: impl Fn(&R, String) -> T,
 ) -> Result<Json<Page<T>>> {
-    let (routers, limit, after) =
-        (&engine.plane.network().routers, paging.limit(USUAL_ROWS), paging.cursor(read_cursor)?);
+    let (routers, limit, after) = (
+        &engine.plane.network().routers,
+        paging.limit(USUAL_ROWS),
+        paging.cursor(read_cursor)?,
+    );
     let prefix = name("prefix", filter.prefix.as_deref().unwrap_or_default())?;
     let wanted = |((name, router), _): &((&NameBuf, RouterId), R)| {
-        after.as_ref().is_none_or(|(last, at)| (*name, *router) > (last, *at))
+        after
+            .as_ref()
+            .is_none_or(|(last, at)| (*name, *router) > (last, *at))
             && name.as_name().starts_with(prefix.as_name())
             && given(&filter.router).is_none_or(|wanted| routers[*router as usize].name == wanted)
             && given(&filter.search).is_none_or(|text| name.to_string().contains(text))
@@ -60,10 +74,16 @@ fn page<'a, R, T>(
         rows.truncate(limit + 1);
     }
     rows.sort_unstable_by_key(|row| row.0);
-    let Json(Page { items, next }) =
-        paging.page(rows, limit, |((name, router), _)| format!("{}-{router}", hex(name.as_bytes())));
-    let items = items.iter().map(|((_, router), row)| view(row, routers[*router as usize].name.clone()));
-    Ok(Json(Page { items: items.collect(), next }))
+    let Json(Page { items, next }) = paging.page(rows, limit, |((name, router), _)| {
+        format!("{}-{router}", hex(name.as_bytes()))
+    });
+    let items = items
+        .iter()
+        .map(|((_, router), row)| view(row, routers[*router as usize].name.clone()));
+    Ok(Json(Page {
+        items: items.collect(),
+        next,
+    }))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -79,9 +99,16 @@ struct RitEntry {
 /// Who holds which name, under the schemes whose routers say so: `planned`, `rit` and `ncache`.
 #[utoipa::path(get, path = "/rit", tag = "state", params(NameFilter, PageQuery),
     responses((status = 200, description = "A row for each copy", body = Page<RitEntry>)))]
-async fn rit(State(api): State<Api>, Query(filter): Query<NameFilter>, paging: Paging) -> Result<Json<Page<RitEntry>>> {
+async fn rit(
+    State(api): State<Api>,
+    Query(filter): Query<NameFilter>,
+    paging: Paging,
+) -> Result<Json<Page<RitEntry>>> {
     api.ask(move |engine| {
-        let rows = engine.plane.holdings().map(|held| ((held.name, held.router), held));
+        let rows = engine
+            .plane
+            .holdings()
+            .map(|held| ((held.name, held.router), held));
         page(engine, (&filter, &paging), rows, |held, router| RitEntry {
             name: held.name.to_string(),
             router,
@@ -112,7 +139,10 @@ async fn flows(
     paging: Paging,
 ) -> Result<Json<Page<FlowEntry>>> {
     api.ask(move |engine| {
-        let rows = engine.plane.flows().map(|held| ((&held.flow, held.router), held));
+        let rows = engine
+            .plane
+            .flows()
+            .map(|held| ((&held.flow, held.router), held));
         page(engine, (&filter, &paging), rows, |held, router| FlowEntry {
             flow: held.flow.to_string(),
             class: held.class,

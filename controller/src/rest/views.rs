@@ -33,7 +33,9 @@ pub(super) fn routes() -> OpenApiRouter<Api> {
         routes!(provider),
         routes!(links),
     ];
-    lists.into_iter().fold(OpenApiRouter::new(), OpenApiRouter::routes)
+    lists
+        .into_iter()
+        .fold(OpenApiRouter::new(), OpenApiRouter::routes)
 }
 
 #[derive(Serialize, ToSchema)]
@@ -68,9 +70,18 @@ struct Status {
 #[utoipa::path(get, path = "/status", tag = "state", responses((status = 200, description = "The summary", body = Status)))]
 async fn status(State(api): State<Api>) -> Result<Json<Status>> {
     let snapshot = api.snapshot()?;
-    let agents =
-        |wanted: fn(&RouterView) -> bool| snapshot.routers.iter().filter(move |router| router.agent && wanted(router));
-    let names = |wanted| agents(wanted).take(NAMED_ROUTERS).map(|router| router.plan.name.clone()).collect();
+    let agents = |wanted: fn(&RouterView) -> bool| {
+        snapshot
+            .routers
+            .iter()
+            .filter(move |router| router.agent && wanted(router))
+    };
+    let names = |wanted| {
+        agents(wanted)
+            .take(NAMED_ROUTERS)
+            .map(|router| router.plan.name.clone())
+            .collect()
+    };
     Ok(Json(Status {
         version: env!("CARGO_PKG_VERSION"),
         epoch: snapshot.epoch,
@@ -86,19 +97,40 @@ async fn status(State(api): State<Api>) -> Result<Json<Status>> {
         out_of_sync: names(|router| router.connected && !router.in_sync),
         links: snapshot.links.len(),
         links_down: snapshot.links.iter().filter(|link| !link.up).count(),
-        unmatched: snapshot.plan.unmatched.iter().take(NAMED_ROUTERS).cloned().collect(),
+        unmatched: snapshot
+            .plan
+            .unmatched
+            .iter()
+            .take(NAMED_ROUTERS)
+            .cloned()
+            .collect(),
         cache: snapshot.routers.iter().map(|router| router.cache).sum(),
-        stored: snapshot.routers.iter().fold(0, |sum, router| sum + router.stored.min(router.cache)),
+        stored: snapshot
+            .routers
+            .iter()
+            .fold(0, |sum, router| sum + router.stored.min(router.cache)),
         figures: snapshot.figures.clone(),
         learnt: snapshot.learnt,
     }))
 }
 
 fn to_csv<'a>(rows: impl Iterator<Item = &'a AllocationView>) -> anyhow::Result<Vec<u8>> {
-    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
-    writer.write_record(["provider", "router", "packets", "cost", "applied_packets", "used_packets"])?;
+    let mut writer = csv::WriterBuilder::new()
+        .has_headers(false)
+        .from_writer(Vec::new());
+    writer.write_record([
+        "provider",
+        "router",
+        "packets",
+        "cost",
+        "applied_packets",
+        "used_packets",
+    ])?;
     for row in rows {
-        writer.serialize(AllocationView { router: as_csv_text(&row.router), ..row.clone() })?;
+        writer.serialize(AllocationView {
+            router: as_csv_text(&row.router),
+            ..row.clone()
+        })?;
     }
     Ok(writer.into_inner()?)
 }
@@ -116,14 +148,19 @@ async fn allocations(
     headers: HeaderMap,
 ) -> Result<Response> {
     let (snapshot, provider) = (api.snapshot()?, filter.provider()?);
-    let rows = snapshot
-        .allocations
-        .iter()
-        .filter(|row| filter.passes(&row.router) && provider.as_ref().is_none_or(|wanted| *wanted == row.provider));
+    let rows = snapshot.allocations.iter().filter(|row| {
+        filter.passes(&row.router)
+            && provider
+                .as_ref()
+                .is_none_or(|wanted| *wanted == row.provider)
+    });
     if format.is("csv", &headers)? {
         let headers = [
             (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
-            (header::CONTENT_DISPOSITION, "attachment; filename=allocations.csv"),
+            (
+                header::CONTENT_DISPOSITION,
+                "attachment; filename=allocations.csv",
+            ),
         ];
         return Ok((headers, to_csv(rows).map_err(Problem::internal)?).into_response());
     }
@@ -143,15 +180,32 @@ struct RouterFilter {
 /// Each router's place in the plan, the state of its agent, and its counters.
 #[utoipa::path(get, path = "/routers", tag = "routers", params(RouterFilter, PageQuery),
     responses((status = 200, description = "The routers", body = Page<RouterView>)))]
-async fn routers(State(api): State<Api>, Query(filter): Query<RouterFilter>, paging: Paging) -> Result<Response> {
-    let (snapshot, search) = (api.snapshot()?, given(&filter.search).map(str::to_lowercase));
+async fn routers(
+    State(api): State<Api>,
+    Query(filter): Query<RouterFilter>,
+    paging: Paging,
+) -> Result<Response> {
+    let (snapshot, search) = (
+        api.snapshot()?,
+        given(&filter.search).map(str::to_lowercase),
+    );
     let wanted = |router: &&RouterView| {
-        let flags =
-            [(filter.core, router.plan.core), (filter.connected, router.connected), (filter.in_sync, router.in_sync)];
-        flags.iter().all(|(wanted, flag)| wanted.is_none_or(|wanted| wanted == *flag))
-            && search.as_ref().is_none_or(|search| router.plan.name.to_lowercase().contains(search))
+        let flags = [
+            (filter.core, router.plan.core),
+            (filter.connected, router.connected),
+            (filter.in_sync, router.in_sync),
+        ];
+        flags
+            .iter()
+            .all(|(wanted, flag)| wanted.is_none_or(|wanted| wanted == *flag))
+            && search
+                .as_ref()
+                .is_none_or(|search| router.plan.name.to_lowercase().contains(search))
     };
-    Ok(tagged(snapshot.revision, paging.slice(snapshot.routers.iter().filter(wanted), WHOLE)?))
+    Ok(tagged(
+        snapshot.revision,
+        paging.slice(snapshot.routers.iter().filter(wanted), WHOLE)?,
+    ))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -183,13 +237,24 @@ struct RouterDetail {
 
 pub(super) fn find_router(network: &Network, name: &str) -> Result<usize> {
     let names = network.routers.iter().map(|router| router.name.as_str());
-    names.clone().position(|held| held == name).ok_or_else(|| Problem::unknown("router", name, names))
+    names
+        .clone()
+        .position(|held| held == name)
+        .ok_or_else(|| Problem::unknown("router", name, names))
 }
 
 pub(super) fn find_provider(snapshot: &Snapshot, prefix: &str) -> Result<usize> {
-    let (prefix, prefixes) =
-        (name("provider", prefix)?.to_string(), snapshot.providers.iter().map(|provider| provider.prefix.as_str()));
-    prefixes.clone().position(|held| held == prefix).ok_or_else(|| Problem::unknown("provider", &prefix, prefixes))
+    let (prefix, prefixes) = (
+        name("provider", prefix)?.to_string(),
+        snapshot
+            .providers
+            .iter()
+            .map(|provider| provider.prefix.as_str()),
+    );
+    prefixes
+        .clone()
+        .position(|held| held == prefix)
+        .ok_or_else(|| Problem::unknown("provider", &prefix, prefixes))
 }
 
 /// One router, with its partitions, faces, tables and drops as of its last report.
@@ -199,15 +264,29 @@ async fn router(State(api): State<Api>, Path(name): Path<String>) -> Result<Resp
     let snapshot = api.snapshot()?;
     let at = find_router(&snapshot.network, &name)?;
     let (summary, settings) = (&snapshot.routers[at], &snapshot.network.routers[at]);
-    let partition = |&PartitionStatus { ref id, capacity, used, pinned }: &PartitionStatus| {
+    let partition = |&PartitionStatus {
+                         ref id,
+                         capacity,
+                         used,
+                         pinned,
+                     }: &PartitionStatus| {
         let (kind, provider) = match id {
             PartitionId::Shared => ("shared", None),
             PartitionId::Qos => ("qos", None),
             PartitionId::Dedicated(prefix) => ("dedicated", Some(prefix.to_string())),
         };
-        PartitionView { kind, provider, capacity, used, pinned }
+        PartitionView {
+            kind,
+            provider,
+            capacity,
+            used,
+            pinned,
+        }
     };
-    let refused = summary.prefixes.iter().filter(|prefix| !snapshot.network.may_announce(settings, prefix));
+    let refused = summary
+        .prefixes
+        .iter()
+        .filter(|prefix| !snapshot.network.may_announce(settings, prefix));
     let detail = RouterDetail {
         summary: summary.clone(),
         settings: settings.clone(),
@@ -224,11 +303,19 @@ async fn router(State(api): State<Api>, Path(name): Path<String>) -> Result<Resp
 /// Each provider's budget, spend and traffic.
 #[utoipa::path(get, path = "/providers", tag = "providers", params(Filter, PageQuery),
     responses((status = 200, description = "The providers", body = Page<ProviderView>)))]
-async fn providers(State(api): State<Api>, Query(filter): Query<Filter>, paging: Paging) -> Result<Response> {
+async fn providers(
+    State(api): State<Api>,
+    Query(filter): Query<Filter>,
+    paging: Paging,
+) -> Result<Response> {
     let (snapshot, prefix) = (api.snapshot()?, filter.provider()?);
-    let wanted =
-        |row: &&ProviderView| filter.passes(&row.router) && prefix.as_ref().is_none_or(|wanted| *wanted == row.prefix);
-    Ok(tagged(snapshot.revision, paging.slice(snapshot.providers.iter().filter(wanted), WHOLE)?))
+    let wanted = |row: &&ProviderView| {
+        filter.passes(&row.router) && prefix.as_ref().is_none_or(|wanted| *wanted == row.prefix)
+    };
+    Ok(tagged(
+        snapshot.revision,
+        paging.slice(snapshot.providers.iter().filter(wanted), WHOLE)?,
+    ))
 }
 
 /// One provider. In the path, `/video/hd` is written `video%2Fhd`.
@@ -236,7 +323,10 @@ async fn providers(State(api): State<Api>, Query(filter): Query<Filter>, paging:
     responses((status = 200, description = "The provider", body = ProviderView)))]
 async fn provider(State(api): State<Api>, Path(prefix): Path<String>) -> Result<Response> {
     let snapshot = api.snapshot()?;
-    Ok(tagged(snapshot.revision, Json(&snapshot.providers[find_provider(&snapshot, &prefix)?])))
+    Ok(tagged(
+        snapshot.revision,
+        Json(&snapshot.providers[find_provider(&snapshot, &prefix)?]),
+    ))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -250,11 +340,18 @@ struct LinkFilter {
 /// Each link, and whether it is up.
 #[utoipa::path(get, path = "/links", tag = "links", params(LinkFilter, PageQuery),
     responses((status = 200, description = "The links", body = Page<LinkView>)))]
-async fn links(State(api): State<Api>, Query(filter): Query<LinkFilter>, paging: Paging) -> Result<Response> {
+async fn links(
+    State(api): State<Api>,
+    Query(filter): Query<LinkFilter>,
+    paging: Paging,
+) -> Result<Response> {
     let snapshot = api.snapshot()?;
     let wanted = |link: &&LinkView| {
         filter.up.is_none_or(|up| up == link.up)
             && given(&filter.router).is_none_or(|name| link.between.iter().any(|end| end == name))
     };
-    Ok(tagged(snapshot.revision, paging.slice(snapshot.links.iter().filter(wanted), WHOLE)?))
+    Ok(tagged(
+        snapshot.revision,
+        paging.slice(snapshot.links.iter().filter(wanted), WHOLE)?,
+    ))
 }

@@ -27,7 +27,13 @@ pub struct Store {
 /// A database URL without its password or options, fit for a log.
 fn redact(url: &str) -> String {
     let (scheme, rest) = url.split_once("://").unwrap_or_default();
-    format!("{scheme}://{}", rest.rsplit('@').next().and_then(|place| place.split('?').next()).unwrap_or_default())
+    format!(
+        "{scheme}://{}",
+        rest.rsplit('@')
+            .next()
+            .and_then(|place| place.split('?').next())
+            .unwrap_or_default()
+    )
 }
 
 impl Store {
@@ -35,7 +41,9 @@ impl Store {
     pub async fn open(url: &str) -> Result<Self> {
         sqlx::any::install_default_drivers();
         let (sqlite, full) = match url.split_once(':') {
-            Some(("sqlite", rest)) if rest.contains('?') || rest.contains(":memory:") => (true, url.into()),
+            Some(("sqlite", rest)) if rest.contains('?') || rest.contains(":memory:") => {
+                (true, url.into())
+            }
             Some(("sqlite", _)) => (true, format!("{url}?mode=rwc")),
             Some(("postgres" | "postgresql", _)) => (false, url.into()),
             _ => bail!("the database must be given as sqlite://PATH or postgres://USER@HOST/NAME"),
@@ -43,9 +51,12 @@ impl Store {
         // A controller that freezes inside a transaction must not keep the lease's row from its successor.
         let settings = match sqlite {
             true => "PRAGMA journal_mode = WAL",
-            false => "SET idle_in_transaction_session_timeout = 2000; SET client_min_messages = warning",
+            false => {
+                "SET idle_in_transaction_session_timeout = 2000; SET client_min_messages = warning"
+            }
         };
-        let options = AnyPoolOptions::new().max_connections(if url.contains(":memory:") { 1 } else { 6 });
+        let options =
+            AnyPoolOptions::new().max_connections(if url.contains(":memory:") { 1 } else { 6 });
         let options = options
             .acquire_timeout(Duration::from_secs(if sqlite { 10 } else { 2 }))
             .idle_timeout(None)
@@ -61,14 +72,25 @@ impl Store {
             );
             let _first = first.await.context("it did not answer")??;
             let pool = options.connect(&full).await?;
-            let migrator =
-                if sqlite { sqlx::migrate!("../migrations/sqlite") } else { sqlx::migrate!("../migrations/postgres") };
+            let migrator = if sqlite {
+                sqlx::migrate!("../migrations/sqlite")
+            } else {
+                sqlx::migrate!("../migrations/postgres")
+            };
             match migrator.run(&pool).await {
-                Err(sqlx::migrate::MigrateError::VersionMissing(_)) => bail!("a later release has written to it"),
+                Err(sqlx::migrate::MigrateError::VersionMissing(_)) => {
+                    bail!("a later release has written to it")
+                }
                 migrated => Ok(migrated.map(|()| Self { pool, sqlite })?),
             }
         };
-        open.await.map_err(|error| anyhow::anyhow!("cannot open the database {}: {}", redact(url), error.root_cause()))
+        open.await.map_err(|error| {
+            anyhow::anyhow!(
+                "cannot open the database {}: {}",
+                redact(url),
+                error.root_cause()
+            )
+        })
     }
 
     pub async fn close(&self) {
@@ -80,6 +102,9 @@ impl Store {
 mod tests {
     #[test]
     fn a_password_is_never_shown() {
-        assert_eq!(super::redact("postgres://me:p@ss@db:5432/net?password=x"), "postgres://db:5432/net");
+        assert_eq!(
+            super::redact("postgres://me:p@ss@db:5432/net?password=x"),
+            "postgres://db:5432/net"
+        );
     }
 }

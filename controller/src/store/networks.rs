@@ -29,7 +29,11 @@ pub struct ChangeRecord {
 
 impl Store {
     pub async fn latest_revision(&self) -> Result<i64> {
-        Ok(sqlx::query_scalar("SELECT COALESCE(MAX(revision), 0) FROM networks").fetch_one(&self.pool).await?)
+        Ok(
+            sqlx::query_scalar("SELECT COALESCE(MAX(revision), 0) FROM networks")
+                .fetch_one(&self.pool)
+                .await?,
+        )
     }
 
     /// With `None`, the latest.
@@ -37,13 +41,21 @@ impl Store {
         let query = sqlx::query_as(
             "SELECT revision, document FROM networks WHERE revision BETWEEN $1 AND $2 ORDER BY revision DESC LIMIT 1",
         );
-        let row: Option<(i64, String)> =
-            query.bind(revision.unwrap_or(0)).bind(revision.unwrap_or(i64::MAX)).fetch_optional(&self.pool).await?;
-        let Some((number, document)) = row else { return Ok(None) };
-        let network = tokio::task::spawn_blocking(move || parse_network(&document, Syntax::Json)).await?;
+        let row: Option<(i64, String)> = query
+            .bind(revision.unwrap_or(0))
+            .bind(revision.unwrap_or(i64::MAX))
+            .fetch_optional(&self.pool)
+            .await?;
+        let Some((number, document)) = row else {
+            return Ok(None);
+        };
+        let network =
+            tokio::task::spawn_blocking(move || parse_network(&document, Syntax::Json)).await?;
         Ok(Some(Revision {
             number,
-            network: network.with_context(|| format!("revision {number} of the stored network"))?.into(),
+            network: network
+                .with_context(|| format!("revision {number} of the stored network"))?
+                .into(),
         }))
     }
 
@@ -55,9 +67,19 @@ impl Store {
         summary: &[String],
         network: &Network,
     ) -> Result<bool> {
-        let insert = sqlx::query("INSERT INTO networks VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING");
-        let insert = insert.bind(revision).bind(now_ms()).bind(author).bind(serde_json::to_string(summary)?);
-        Ok(insert.bind(serde_json::to_string(network)?).execute(&self.pool).await?.rows_affected() > 0)
+        let insert =
+            sqlx::query("INSERT INTO networks VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING");
+        let insert = insert
+            .bind(revision)
+            .bind(now_ms())
+            .bind(author)
+            .bind(serde_json::to_string(summary)?);
+        Ok(insert
+            .bind(serde_json::to_string(network)?)
+            .execute(&self.pool)
+            .await?
+            .rows_affected()
+            > 0)
     }
 
     /// Newest first.
@@ -65,9 +87,15 @@ impl Store {
         let query = sqlx::query_as(
             "SELECT revision, at_ms, author, summary FROM networks WHERE revision < $1 ORDER BY revision DESC LIMIT $2",
         );
-        let rows: Vec<(i64, i64, String, String)> = query.bind(before).bind(limit).fetch_all(&self.pool).await?;
+        let rows: Vec<(i64, i64, String, String)> =
+            query.bind(before).bind(limit).fetch_all(&self.pool).await?;
         let record = |(revision, at, author, summary): (_, _, _, String)| {
-            Ok(ChangeRecord { revision, at: timestamp(at), author, summary: serde_json::from_str(&summary)? })
+            Ok(ChangeRecord {
+                revision,
+                at: timestamp(at),
+                author,
+                summary: serde_json::from_str(&summary)?,
+            })
         };
         rows.into_iter().map(record).collect()
     }

@@ -15,7 +15,11 @@ pub enum Syntax {
 
 impl Syntax {
     pub fn of(text: &str) -> Self {
-        if text.trim_start().starts_with('{') { Self::Json } else { Self::Toml }
+        if text.trim_start().starts_with('{') {
+            Self::Json
+        } else {
+            Self::Toml
+        }
     }
 }
 
@@ -32,10 +36,17 @@ pub fn parse_document<T: DeserializeOwned>(
     if text.trim().is_empty() {
         return Err(FileError::new("the document is empty"));
     }
-    let value = if syntax == Syntax::Json { from_json(text)? } else { from_toml(text)? };
+    let value = if syntax == Syntax::Json {
+        from_json(text)?
+    } else {
+        from_toml(text)?
+    };
     match validate(&value) {
         Ok(()) => Ok(value),
-        Err(invalid) => Err(FileError { line: line_of(text, &invalid.path), ..FileError::new(invalid) }),
+        Err(invalid) => Err(FileError {
+            line: line_of(text, &invalid.path),
+            ..FileError::new(invalid)
+        }),
     }
 }
 
@@ -46,15 +57,27 @@ pub fn to_toml(value: &impl Serialize) -> Result<String, FileError> {
 fn from_json<T: DeserializeOwned>(text: &str) -> Result<T, FileError> {
     let explain = |path: &str, error: &serde_json::Error| {
         let message = error.to_string();
-        FileError::at(error.line().max(1), reword(path, message.rsplit_once(" at line ").map_or(&message, |cut| cut.0)))
+        FileError::at(
+            error.line().max(1),
+            reword(
+                path,
+                message
+                    .rsplit_once(" at line ")
+                    .map_or(&message, |cut| cut.0),
+            ),
+        )
     };
     // Serde would read a struct from a list too, and take `[]` for a document of defaults.
     if Syntax::of(text) != Syntax::Json {
         return Err(FileError::at(1, "the document must be a JSON object"));
     }
     let mut reader = serde_json::Deserializer::from_str(text);
-    let value = serde_path_to_error::deserialize(&mut reader).map_err(|e| explain(&e.path().to_string(), e.inner()))?;
-    reader.end().map(|()| value).map_err(|error| explain("", &error))
+    let value = serde_path_to_error::deserialize(&mut reader)
+        .map_err(|e| explain(&e.path().to_string(), e.inner()))?;
+    reader
+        .end()
+        .map(|()| value)
+        .map_err(|error| explain("", &error))
 }
 
 fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T, FileError> {
@@ -64,33 +87,56 @@ fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T, FileError> {
     };
     let reader = toml::Deserializer::parse(text).map_err(|error| {
         let mut error = explain("", &error);
-        let line = text.lines().nth(error.line.unwrap_or(1) - 1).unwrap_or_default().trim();
-        error.cause = format!("{}, in {:?}", error.cause, &line[..line.floor_char_boundary(80)]);
+        let line = text
+            .lines()
+            .nth(error.line.unwrap_or(1) - 1)
+            .unwrap_or_default()
+            .trim();
+        error.cause = format!(
+            "{}, in {:?}",
+            error.cause,
+            &line[..line.floor_char_boundary(80)]
+        );
         if !text.contains('=') {
             error.cause += ". The file is neither a network file nor a topology in a known format";
         }
         error
     })?;
-    serde_path_to_error::deserialize(reader).map_err(|error| explain(&error.path().to_string(), error.inner()))
+    serde_path_to_error::deserialize(reader)
+        .map_err(|error| explain(&error.path().to_string(), error.inner()))
 }
 
 /// Puts serde's message in the words of a person who writes such a file.
 fn reword(path: &str, message: &str) -> String {
     let mut cause = message.trim().replace("missing field", "missing key");
-    if let Some((key, rest)) = message.strip_prefix("unknown field `").and_then(|rest| rest.rsplit_once("`, ")) {
+    if let Some((key, rest)) = message
+        .strip_prefix("unknown field `")
+        .and_then(|rest| rest.rsplit_once("`, "))
+    {
         let (key, known) = match message.split_once("`, expected ") {
             Some((head, known)) => (head.trim_start_matches("unknown field `"), known),
             None => (key, rest),
         };
         let known: Vec<&str> = known.split('`').skip(1).step_by(2).collect();
-        let hint = suggest(key, known.iter().copied()).map_or(String::new(), |near| format!(" Did you mean {near:?}?"));
-        cause = format!("unknown key {key:?}.{hint} The keys here are {}", known.join(", "));
+        let hint = suggest(key, known.iter().copied())
+            .map_or(String::new(), |near| format!(" Did you mean {near:?}?"));
+        cause = format!(
+            "unknown key {key:?}.{hint} The keys here are {}",
+            known.join(", ")
+        );
     }
     for kind in ["u8", "u32", "u64", "usize"] {
-        cause = cause.replace(&format!("expected {kind}"), "expected a whole number that is neither negative nor huge");
+        cause = cause.replace(
+            &format!("expected {kind}"),
+            "expected a whole number that is neither negative nor huge",
+        );
     }
     cause = cause.replace("expected f64", "expected a number");
-    if matches!(path, "" | "." | "?") { cause } else { format!("{path}: {cause}") }
+    if matches!(path, "" | "." | "?") {
+        cause
+    } else {
+        format!("{path}: {cause}")
+    }
 }
 
 /// The line of a value in TOML, or of the nearest table that holds it.

@@ -30,9 +30,13 @@ struct Bounded {
 impl Read for Bounded {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.read > self.limit {
-            return Err(io::Error::other("a row is past the limit of 1 MiB. Is a quote left open?"));
+            return Err(io::Error::other(
+                "a row is past the limit of 1 MiB. Is a quote left open?",
+            ));
         }
-        self.stream.read(buffer).inspect(|&count| self.read += count as u64)
+        self.stream
+            .read(buffer)
+            .inspect(|&count| self.read += count as u64)
     }
 }
 
@@ -47,20 +51,30 @@ pub(crate) struct Table<const N: usize> {
 }
 
 fn reader<R: Read>(source: R, delimiter: u8) -> csv::Reader<R> {
-    ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(source)
+    ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(delimiter)
+        .from_reader(source)
 }
 
 /// Whether a field is sure to be left as it is by [`clean`], as nearly all are.
 #[inline]
 fn is_tidy(field: &[u8]) -> bool {
-    [field.first(), field.last()].iter().all(|end| matches!(end, Some(b'#'..=b'~')))
+    [field.first(), field.last()]
+        .iter()
+        .all(|end| matches!(end, Some(b'#'..=b'~')))
 }
 
 fn clean(field: &[u8]) -> Cow<'_, str> {
     fn trim(text: &str) -> &str {
-        let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a'));
+        let text = text.trim_matches(|c: char| {
+            c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a')
+        });
         // A space before a quoted field hides the quotes from the CSV reader.
-        text.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(text)
+        text.strip_prefix('"')
+            .and_then(|inner| inner.strip_suffix('"'))
+            .unwrap_or(text)
     }
     match text::lenient(field) {
         text if is_tidy(field) => text,
@@ -70,15 +84,36 @@ fn clean(field: &[u8]) -> Cow<'_, str> {
 }
 
 /// Where each column is in a row, if that row is the header.
-fn places<const N: usize>(row: &ByteRecord, columns: &[Column; N]) -> Option<Result<[Option<usize>; N], String>> {
-    let title =
-        |field| clean(field).to_lowercase().chars().take_while(|c| *c != '(').filter(|c| c.is_alphanumeric()).collect();
+fn places<const N: usize>(
+    row: &ByteRecord,
+    columns: &[Column; N],
+) -> Option<Result<[Option<usize>; N], String>> {
+    let title = |field| {
+        clean(field)
+            .to_lowercase()
+            .chars()
+            .take_while(|c| *c != '(')
+            .filter(|c| c.is_alphanumeric())
+            .collect()
+    };
     let titles: Vec<String> = row.iter().map(title).collect();
     let find = |name: &&str| titles.iter().position(|title| title == name);
-    let places = columns.each_ref().map(|column| column.names.iter().find_map(find));
-    let complete = columns.iter().zip(places).all(|(column, place)| place.is_some() || !column.required);
-    let repeated = places.iter().flatten().find(|&&at| titles[at + 1..].contains(&titles[at]));
-    complete.then(|| repeated.map_or(Ok(places), |&at| Err(format!("two columns are called {:?}", titles[at]))))
+    let places = columns
+        .each_ref()
+        .map(|column| column.names.iter().find_map(find));
+    let complete = columns
+        .iter()
+        .zip(places)
+        .all(|(column, place)| place.is_some() || !column.required);
+    let repeated = places
+        .iter()
+        .flatten()
+        .find(|&&at| titles[at + 1..].contains(&titles[at]));
+    complete.then(|| {
+        repeated.map_or(Ok(places), |&at| {
+            Err(format!("two columns are called {:?}", titles[at]))
+        })
+    })
 }
 
 impl<const N: usize> Table<N> {
@@ -93,16 +128,35 @@ impl<const N: usize> Table<N> {
             });
             if let Some((places, header, delimiter)) = headers.max_by_key(|found| found.1.len()) {
                 let places = places.map_err(|cause| FileError::at(lines_above + 1, cause))?;
-                io::copy(&mut stream.by_ref().take(offset as u64), &mut io::sink()).map_err(text::unreadable)?;
+                io::copy(&mut stream.by_ref().take(offset as u64), &mut io::sink())
+                    .map_err(text::unreadable)?;
                 let decimal = match delimiter {
                     b',' => Decimal::Point,
                     b';' => Decimal::Comma,
                     _ => Decimal::Unknown,
                 };
-                let reader = reader(Bounded { stream, read: 0, limit: MAX_ROW_BYTES }, delimiter);
-                return Ok(Self { reader, record: ByteRecord::new(), header, places, lines_above, decimal, note });
+                let reader = reader(
+                    Bounded {
+                        stream,
+                        read: 0,
+                        limit: MAX_ROW_BYTES,
+                    },
+                    delimiter,
+                );
+                return Ok(Self {
+                    reader,
+                    record: ByteRecord::new(),
+                    header,
+                    places,
+                    lines_above,
+                    decimal,
+                    note,
+                });
             }
-            (offset, lines_above) = (offset + line.len(), lines_above + usize::from(line.ends_with(b"\n")));
+            (offset, lines_above) = (
+                offset + line.len(),
+                lines_above + usize::from(line.ends_with(b"\n")),
+            );
         }
         let names = |required: bool| {
             let columns = columns.iter().filter(|column| column.required || !required);
@@ -111,7 +165,11 @@ impl<const N: usize> Table<N> {
         Err(FileError::new(if head.trim_ascii().is_empty() {
             "the file is empty".into()
         } else {
-            format!("no header row has {}. Begin the file with: {}", names(true).join(" and "), names(false).join(","))
+            format!(
+                "no header row has {}. Begin the file with: {}",
+                names(true).join(" and "),
+                names(false).join(",")
+            )
         }))
     }
 
@@ -119,19 +177,34 @@ impl<const N: usize> Table<N> {
     pub fn advance(&mut self) -> Result<bool, FileError> {
         loop {
             self.reader.get_mut().limit = self.reader.position().byte() + MAX_ROW_BYTES;
-            match self.reader.read_byte_record(&mut self.record).map_err(|error| error.into_kind()) {
+            match self
+                .reader
+                .read_byte_record(&mut self.record)
+                .map_err(|error| error.into_kind())
+            {
                 Ok(false) => return Ok(false),
                 Ok(true) => {}
-                Err(csv::ErrorKind::Io(error)) => return Err(self.error(text::unreadable(error).cause)),
+                Err(csv::ErrorKind::Io(error)) => {
+                    return Err(self.error(text::unreadable(error).cause));
+                }
                 Err(other) => return Err(self.error(format!("{other:?}"))),
             }
-            let comment = self.record.as_slice().starts_with(b"#") && self.record.len() < self.header.len();
+            let comment =
+                self.record.as_slice().starts_with(b"#") && self.record.len() < self.header.len();
             // Joined files repeat their header.
             let blank = |field| !is_tidy(field) && clean(field).is_empty();
-            if comment || self.record.as_slice() == self.header.as_slice() || self.record.iter().all(blank) {
+            if comment
+                || self.record.as_slice() == self.header.as_slice()
+                || self.record.iter().all(blank)
+            {
                 continue;
             }
-            if self.record.iter().skip(self.header.len()).any(|field| !blank(field)) {
+            if self
+                .record
+                .iter()
+                .skip(self.header.len())
+                .any(|field| !blank(field))
+            {
                 let (found, wanted) = (self.record.len(), self.header.len());
                 return Err(self.error(format!(
                     "the row has {found} fields, and the header {wanted}. Quote a field that holds the delimiter"
@@ -143,11 +216,19 @@ impl<const N: usize> Table<N> {
 
     /// Trimmed, and empty where the column or the field is absent.
     pub fn field(&self, column: usize) -> Cow<'_, str> {
-        clean(self.places[column].and_then(|at| self.record.get(at)).unwrap_or_default())
+        clean(
+            self.places[column]
+                .and_then(|at| self.record.get(at))
+                .unwrap_or_default(),
+        )
     }
 
     pub fn line(&self) -> usize {
-        self.lines_above + self.record.position().map_or(1, |position| position.line() as usize)
+        self.lines_above
+            + self
+                .record
+                .position()
+                .map_or(1, |position| position.line() as usize)
     }
 
     pub fn error(&self, cause: impl std::fmt::Display) -> FileError {

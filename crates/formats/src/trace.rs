@@ -11,9 +11,37 @@ use crate::table::{Column, Table};
 use crate::{FileError, text};
 
 const COLUMNS: [Column; 3] = [
-    Column { names: &["time", "timestamp", "times", "datetime", "ts", "seconds", "date"], required: false },
-    Column { names: &["client", "router", "clientid", "consumer", "user", "host", "node"], required: false },
-    Column { names: &["name", "contentname", "content", "object", "url", "uri", "path", "key"], required: true },
+    Column {
+        names: &[
+            "time",
+            "timestamp",
+            "times",
+            "datetime",
+            "ts",
+            "seconds",
+            "date",
+        ],
+        required: false,
+    },
+    Column {
+        names: &[
+            "client", "router", "clientid", "consumer", "user", "host", "node",
+        ],
+        required: false,
+    },
+    Column {
+        names: &[
+            "name",
+            "contentname",
+            "content",
+            "object",
+            "url",
+            "uri",
+            "path",
+            "key",
+        ],
+        required: true,
+    },
 ];
 /// Rows that are held back, so that one written a little late can take its place.
 const WINDOW: usize = 10_000;
@@ -42,17 +70,31 @@ pub struct Trace {
 
 impl Trace {
     pub fn open(path: &Path) -> Result<Self, FileError> {
-        text::open(path).map_err(|error| error.in_file(path)).and_then(|stream| Self::new(stream, path))
+        text::open(path)
+            .map_err(|error| error.in_file(path))
+            .and_then(|stream| Self::new(stream, path))
     }
 
     /// `path` only names the stream in errors.
     pub fn new(stream: Box<dyn std::io::Read + Send>, path: &Path) -> Result<Self, FileError> {
         let table = Table::new(stream, &COLUMNS).map_err(|error| error.in_file(path))?;
-        let mut trace = Self { path: path.into(), table, ended: false, window: VecDeque::new(), given: None };
+        let mut trace = Self {
+            path: path.into(),
+            table,
+            ended: false,
+            window: VecDeque::new(),
+            given: None,
+        };
         while trace.window.len() < WINDOW && !trace.ended {
-            trace.read_row(Request::default()).map_err(|error| error.in_file(path))?;
+            trace
+                .read_row(Request::default())
+                .map_err(|error| error.in_file(path))?;
         }
-        if trace.window.is_empty() { Err(FileError::new("the trace has no requests").in_file(path)) } else { Ok(trace) }
+        if trace.window.is_empty() {
+            Err(FileError::new("the trace has no requests").in_file(path))
+        } else {
+            Ok(trace)
+        }
     }
 
     pub fn note(&self) -> Option<&str> {
@@ -61,7 +103,9 @@ impl Trace {
 
     /// Puts the next request in `request`, whose buffers it keeps. False at the end.
     pub fn next_into(&mut self, request: &mut Request) -> Result<bool, FileError> {
-        let Some((time, next)) = self.window.pop_front() else { return Ok(false) };
+        let Some((time, next)) = self.window.pop_front() else {
+            return Ok(false);
+        };
         let spare = std::mem::replace(request, next);
         self.given = time.map(|time| (self.given.map_or(time, |given| given.0), time));
         request.time = self.given.map(|(first, last)| last.abs_diff(first));
@@ -69,7 +113,9 @@ impl Trace {
             let cause = "the trace spans more than 10 years. Are its times in seconds?";
             return Err(FileError::at(request.line, cause).in_file(&self.path));
         }
-        self.read_row(spare).map(|()| true).map_err(|error| error.in_file(&self.path))
+        self.read_row(spare)
+            .map(|()| true)
+            .map_err(|error| error.in_file(&self.path))
     }
 
     fn read_row(&mut self, mut request: Request) -> Result<(), FileError> {
@@ -79,23 +125,43 @@ impl Trace {
         }
         let table = &self.table;
         let [time, client, name] = [0, 1, 2].map(|column| table.field(column));
-        request.name.assign_path(&name).map_err(|fault| table.error(format!("the name {name:?}: {fault}")))?;
+        request
+            .name
+            .assign_path(&name)
+            .map_err(|fault| table.error(format!("the name {name:?}: {fault}")))?;
         if !(1..=MAX_NAME_BYTES).contains(&request.name.as_bytes().len()) {
-            return Err(table.error(format!("a name has at least one component, and at most {MAX_NAME_BYTES} bytes")));
+            return Err(table.error(format!(
+                "a name has at least one component, and at most {MAX_NAME_BYTES} bytes"
+            )));
         }
         request.client.clear();
         request.client.push_str(&client);
         request.line = table.line();
 
-        let time = (!time.is_empty()).then(|| instant(&time)).transpose().map_err(|cause| table.error(cause))?;
-        if self.window.back().is_some_and(|last| last.0.is_some() != time.is_some()) {
-            return Err(table.error("some rows have a time and some do not. Give every row one, or none"));
+        let time = (!time.is_empty())
+            .then(|| instant(&time))
+            .transpose()
+            .map_err(|cause| table.error(cause))?;
+        if self
+            .window
+            .back()
+            .is_some_and(|last| last.0.is_some() != time.is_some())
+        {
+            return Err(
+                table.error("some rows have a time and some do not. Give every row one, or none")
+            );
         }
         if time < self.given.map(|given| given.1) {
-            return Err(table.error(format!("the row is more than {WINDOW} rows out of order. Sort the trace by time")));
+            return Err(table.error(format!(
+                "the row is more than {WINDOW} rows out of order. Sort the trace by time"
+            )));
         }
         let in_order = self.window.back().is_none_or(|last| last.0 <= time);
-        let at = if in_order { self.window.len() } else { self.window.partition_point(|held| held.0 <= time) };
+        let at = if in_order {
+            self.window.len()
+        } else {
+            self.window.partition_point(|held| held.0 <= time)
+        };
         self.window.insert(at, (time, request));
         Ok(())
     }

@@ -42,7 +42,10 @@ impl TopNames {
         if self.capacity == 0 || name.as_bytes().len() > limits::NAME_BYTES {
             return;
         }
-        if let Some(&at) = self.index.find(hash, |&at| self.names[at as usize].hash == hash) {
+        if let Some(&at) = self
+            .index
+            .find(hash, |&at| self.names[at as usize].hash == hash)
+        {
             let counted = &mut self.names[at as usize];
             (counted.count, counted.last) = (counted.count.saturating_add(requests), asked);
             return;
@@ -54,9 +57,15 @@ impl TopNames {
         let (at, inherited) = self.vacate();
         let counted = &mut self.names[at];
         counted.name.assign(name);
-        (counted.hash, counted.count, counted.inherited, counted.first, counted.last) =
-            (hash, requests, inherited, asked, asked);
-        self.index.insert_unique(hash, at as u32, |&at| self.names[at as usize].hash);
+        (
+            counted.hash,
+            counted.count,
+            counted.inherited,
+            counted.first,
+            counted.last,
+        ) = (hash, requests, inherited, asked, asked);
+        self.index
+            .insert_unique(hash, at as u32, |&at| self.names[at as usize].hash);
     }
 
     #[inline]
@@ -77,12 +86,19 @@ impl TopNames {
         }
         let mut least = (u32::MAX, 0);
         for _ in 0..Self::SAMPLE {
-            self.hand = if self.hand + 1 < self.used { self.hand + 1 } else { 0 };
+            self.hand = if self.hand + 1 < self.used {
+                self.hand + 1
+            } else {
+                0
+            };
             let counted = &self.names[self.hand];
             least = least.min((counted.count.saturating_add(counted.inherited), self.hand));
         }
         let (rank, at) = least;
-        if let Ok(entry) = self.index.find_entry(self.names[at].hash, |&held| held as usize == at) {
+        if let Ok(entry) = self
+            .index
+            .find_entry(self.names[at].hash, |&held| held as usize == at)
+        {
             entry.remove();
         }
         (at, rank)
@@ -93,13 +109,17 @@ impl TopNames {
         self.index.clear();
         self.newcomers = 0;
         let ticks = u64::from(NameCount::TICKS);
-        let tick = move |at: Micros| (at.saturating_sub(start) * ticks / duration.max(1)).min(ticks - 1) as u16;
-        self.names[..std::mem::take(&mut self.used)].iter().map(move |counted| NameCount {
-            name: counted.name.clone(),
-            count: counted.count,
-            first: tick(counted.first.min(counted.last)),
-            last: tick(counted.last.max(counted.first)),
-        })
+        let tick = move |at: Micros| {
+            (at.saturating_sub(start) * ticks / duration.max(1)).min(ticks - 1) as u16
+        };
+        self.names[..std::mem::take(&mut self.used)]
+            .iter()
+            .map(move |counted| NameCount {
+                name: counted.name.clone(),
+                count: counted.count,
+                first: tick(counted.first.min(counted.last)),
+                last: tick(counted.last.max(counted.first)),
+            })
     }
 }
 
@@ -124,11 +144,24 @@ impl Distinct {
     /// The estimate. Counting starts again.
     pub fn take(&mut self) -> u64 {
         let size = self.registers.len() as f64;
-        let empty = self.registers.iter().filter(|&&register| register == 0).count() as f64;
-        let raw =
-            0.7205 * size * size / self.registers.iter().map(|&register| 1.0 / (1u64 << register) as f64).sum::<f64>();
+        let empty = self
+            .registers
+            .iter()
+            .filter(|&&register| register == 0)
+            .count() as f64;
+        let raw = 0.7205 * size * size
+            / self
+                .registers
+                .iter()
+                .map(|&register| 1.0 / (1u64 << register) as f64)
+                .sum::<f64>();
         self.registers.fill(0);
-        (if raw <= 2.5 * size && empty > 0.0 { size * (size / empty).ln() } else { raw }).round() as u64
+        (if raw <= 2.5 * size && empty > 0.0 {
+            size * (size / empty).ln()
+        } else {
+            raw
+        })
+        .round() as u64
     }
 }
 
@@ -140,16 +173,34 @@ mod tests {
 
     #[test]
     fn popular_names_outlast_a_flood_of_single_ones() {
-        let (mut top, mut distinct) = (TopNames { capacity: 256, ..Default::default() }, Distinct::default());
+        let (mut top, mut distinct) = (
+            TopNames {
+                capacity: 256,
+                ..Default::default()
+            },
+            Distinct::default(),
+        );
         for request in 0..100_000u32 {
-            let name =
-                NameBuf::default().child(if request % 5 == 0 { request / 5 % 10 } else { request + 10 }.to_be_bytes());
+            let name = NameBuf::default().child(
+                if request % 5 == 0 {
+                    request / 5 % 10
+                } else {
+                    request + 10
+                }
+                .to_be_bytes(),
+            );
             top.count(0, fixed_hash(name.as_bytes()), name.as_name(), 1);
             distinct.add(fixed_hash(name.as_bytes()));
         }
         let counts: Vec<u32> = top.drain(0, 1).map(|counted| counted.count).collect();
         assert_eq!(counts.len(), 256);
-        assert_eq!(counts.iter().filter(|count| (1900..=2000).contains(*count)).count(), 10);
+        assert_eq!(
+            counts
+                .iter()
+                .filter(|count| (1900..=2000).contains(*count))
+                .count(),
+            10
+        );
         assert!(distinct.take().abs_diff(80_010) < 8_000);
         assert_eq!(distinct.take(), 0);
     }

@@ -9,7 +9,10 @@ pub struct FaceId {
 
 impl FaceId {
     /// The router's own store, which asks for the replicas that it must fill.
-    pub(crate) const STORE: Self = Self { slot: u32::MAX, generation: 0 };
+    pub(crate) const STORE: Self = Self {
+        slot: u32::MAX,
+        generation: 0,
+    };
 
     /// Small and dense, for a driver to index its own table by.
     #[inline]
@@ -44,12 +47,23 @@ pub(crate) struct Faces {
 impl Faces {
     pub fn add(&mut self, kind: FaceKind) -> FaceId {
         let slot = self.free.pop().unwrap_or_else(|| {
-            self.slots.push(Face { generation: 0, kind: None, up: false });
+            self.slots.push(Face {
+                generation: 0,
+                kind: None,
+                up: false,
+            });
             self.slots.len() as u32 - 1
         });
         let face = &mut self.slots[slot as usize];
-        *face = Face { generation: face.generation.wrapping_add(1), kind: Some(kind), up: true };
-        FaceId { slot, generation: face.generation }
+        *face = Face {
+            generation: face.generation.wrapping_add(1),
+            kind: Some(kind),
+            up: true,
+        };
+        FaceId {
+            slot,
+            generation: face.generation,
+        }
     }
 
     pub fn remove(&mut self, id: FaceId) {
@@ -73,7 +87,10 @@ impl Faces {
 
     #[inline]
     pub fn kind(&self, id: FaceId) -> Option<FaceKind> {
-        self.slots.get(id.slot()).filter(|face| face.generation == id.generation)?.kind
+        self.slots
+            .get(id.slot())
+            .filter(|face| face.generation == id.generation)?
+            .kind
     }
 
     #[inline]

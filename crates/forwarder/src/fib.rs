@@ -39,18 +39,34 @@ pub(crate) struct Targets {
 impl Targets {
     pub fn new(targets: &[Target]) -> Self {
         let mut table = Self::default();
-        table.by_router.resize(targets.iter().map(|target| target.router as usize + 1).max().unwrap_or(0), None);
+        table.by_router.resize(
+            targets
+                .iter()
+                .map(|target| target.router as usize + 1)
+                .max()
+                .unwrap_or(0),
+            None,
+        );
         for &target in targets {
-            table.by_router[target.router as usize] = Some(Reach { target, silences: 0, avoided_until: 0 });
+            table.by_router[target.router as usize] = Some(Reach {
+                target,
+                silences: 0,
+                avoided_until: 0,
+            });
             let below = table.homes.last().map_or(0, |home| home.0);
-            table.homes.extend((target.cache > 0).then_some((below + u64::from(target.cache), target.router)));
+            table.homes.extend(
+                (target.cache > 0).then_some((below + u64::from(target.cache), target.router)),
+            );
         }
         table
     }
 
     #[inline]
     pub fn get(&self, router: RouterId) -> Option<&Target> {
-        self.by_router.get(router as usize)?.as_ref().map(|reach| &reach.target)
+        self.by_router
+            .get(router as usize)?
+            .as_ref()
+            .map(|reach| &reach.target)
     }
 
     /// The target, unless it has lately been silent.
@@ -66,8 +82,16 @@ impl Targets {
     #[inline]
     pub fn note(&mut self, now: Micros, router: RouterId, answered: bool) {
         if let Some(Some(reach)) = self.by_router.get_mut(router as usize) {
-            reach.silences = if answered { 0 } else { reach.silences.saturating_add(1) };
-            reach.avoided_until = if reach.silences >= SILENCES { now + AVOIDANCE } else { 0 };
+            reach.silences = if answered {
+                0
+            } else {
+                reach.silences.saturating_add(1)
+            };
+            reach.avoided_until = if reach.silences >= SILENCES {
+                now + AVOIDANCE
+            } else {
+                0
+            };
         }
     }
 
@@ -91,7 +115,10 @@ pub(crate) struct Fib {
 impl Fib {
     #[inline]
     pub fn link(&self, neighbour: RouterId) -> Option<FaceId> {
-        self.links.binary_search_by_key(&neighbour, |link| link.0).ok().map(|at| self.links[at].1)
+        self.links
+            .binary_search_by_key(&neighbour, |link| link.0)
+            .ok()
+            .map(|at| self.links[at].1)
     }
 
     /// The backup is only for a dead primary, so that traffic keeps to the planned paths.
@@ -113,13 +140,18 @@ impl Fib {
         if choices.hops.len() > 1 {
             choices.hops.sort_by_key(|hop| hop.1);
         }
-        if let Some((prefix, &hops)) = self.routes.longest(name).filter(|found| Some(found.0.as_bytes().len()) >= local)
+        if let Some((prefix, &hops)) = self
+            .routes
+            .longest(name)
+            .filter(|found| Some(found.0.as_bytes().len()) >= local)
         {
             if Some(prefix.as_bytes().len()) > local {
                 choices.hops.clear();
             }
             choices.managed = true;
-            let face = self.live(faces, hops).filter(|&face| choices.hops.iter().all(|hop| hop.0 != face));
+            let face = self
+                .live(faces, hops)
+                .filter(|&face| choices.hops.iter().all(|hop| hop.0 != face));
             choices.hops.extend(face.map(|face| (face, MANAGED_COST)));
         }
         choices

@@ -35,7 +35,9 @@ impl Flows {
     /// Takes the controller's word. True when this router held the flow and has lost it to another.
     pub fn settle(&mut self, me: RouterId, flow: NameKey, adopter: Option<RouterId>) -> bool {
         match adopter {
-            Some(adopter) if self.adopters.len() < limits::RIT_ENTRIES => self.adopters.insert(flow, adopter),
+            Some(adopter) if self.adopters.len() < limits::RIT_ENTRIES => {
+                self.adopters.insert(flow, adopter)
+            }
             _ => self.adopters.remove(&flow),
         };
         adopter.is_some_and(|adopter| adopter != me) && self.own.remove(&flow).is_some()
@@ -59,18 +61,29 @@ impl Flows {
         let key = NameKey::of(flow.id);
         if self.own.get(&key).is_none_or(|lease| lease.expires <= now) {
             self.own.remove(&key);
-            if !unclaimed || flow.id.as_bytes().len() > limits::NAME_BYTES || !self.has_free_slot(now) {
+            if !unclaimed
+                || flow.id.as_bytes().len() > limits::NAME_BYTES
+                || !self.has_free_slot(now)
+            {
                 return false;
             }
         }
-        let lease = self.own.entry(key).or_insert(Lease { length: SHORTEST_LEASE, expires: 0, renew_at: 0 });
+        let lease = self.own.entry(key).or_insert(Lease {
+            length: SHORTEST_LEASE,
+            expires: 0,
+            renew_at: 0,
+        });
         lease.length = lease.length.max(freshness.min(LONGEST_LEASE));
         lease.expires = now + lease.length;
         if lease.renew_at <= now && claims.len() < limits::EVENTS {
             // The controller hears only every so often, so its lease must outlast ours by that much.
             let interval = lease.length / 4;
             lease.renew_at = now + interval;
-            claims.push(Claim { flow: flow.id.to_buf(), class: flow.class, lease: lease.length + interval });
+            claims.push(Claim {
+                flow: flow.id.to_buf(),
+                class: flow.class,
+                lease: lease.length + interval,
+            });
         }
         true
     }
@@ -84,6 +97,9 @@ impl Flows {
     }
 
     pub fn held(&self, now: Micros) -> usize {
-        self.own.values().filter(|lease| lease.expires > now).count()
+        self.own
+            .values()
+            .filter(|lease| lease.expires > now)
+            .count()
     }
 }

@@ -17,7 +17,10 @@ pub struct Steer {
 
 impl Steer {
     pub fn to(router: RouterId) -> Self {
-        Self { target: Slot::of(router), climb: 0 }
+        Self {
+            target: Slot::of(router),
+            climb: 0,
+        }
     }
 
     #[inline]
@@ -114,7 +117,8 @@ const FIELDS: usize = 14;
 impl<'a> Extension<'a> {
     #[inline]
     fn numbers(&self) -> (u8, [u32; FIELDS]) {
-        let pad = |known: &[u32]| std::array::from_fn(|index| known.get(index).copied().unwrap_or(0));
+        let pad =
+            |known: &[u32]| std::array::from_fn(|index| known.get(index).copied().unwrap_or(0));
         match *self {
             Self::Trail(Trail {
                 steer,
@@ -128,7 +132,8 @@ impl<'a> Extension<'a> {
                 path_caches,
                 visited,
             }) => {
-                let (target, climb, [a, b, c, d]) = (steer.target.0, steer.climb, visited.map(|slot| slot.0));
+                let (target, climb, [a, b, c, d]) =
+                    (steer.target.0, steer.climb, visited.map(|slot| slot.0));
                 (
                     1,
                     [
@@ -150,8 +155,20 @@ impl<'a> Extension<'a> {
                 )
             }
             Self::Provenance(p) => {
-                let flags = u32::from(p.joined) | u32::from(p.adopted) << 1 | u32::from(p.push) << 2;
-                (2, pad(&[p.holder.0, p.hops, flags, p.keeper.0, p.caches, p.capacity, p.residence_ms]))
+                let flags =
+                    u32::from(p.joined) | u32::from(p.adopted) << 1 | u32::from(p.push) << 2;
+                (
+                    2,
+                    pad(&[
+                        p.holder.0,
+                        p.hops,
+                        flags,
+                        p.keeper.0,
+                        p.caches,
+                        p.capacity,
+                        p.residence_ms,
+                    ]),
+                )
             }
             Self::Sighting(sighting) => (3, pad(&[sighting.holder, sighting.residence_ms])),
             Self::Probe(router) => (4, pad(&[router])),
@@ -166,7 +183,10 @@ impl<'a> Extension<'a> {
             return;
         }
         let (kind, numbers) = self.numbers();
-        let mask = numbers.iter().rev().fold(0, |mask, &number| mask << 1 | u32::from(number != 0));
+        let mask = numbers
+            .iter()
+            .rev()
+            .fold(0, |mask, &number| mask << 1 | u32::from(number != 0));
         if mask == 0 && kind <= 2 {
             return;
         }
@@ -193,7 +213,10 @@ impl<'a> Extension<'a> {
         }
         Some(match kind {
             1 => Self::Trail(Trail {
-                steer: Steer { target: Slot(n[0]), climb: n[5] },
+                steer: Steer {
+                    target: Slot(n[0]),
+                    climb: n[5],
+                },
                 bid: n[1],
                 keeper: Slot(n[2]),
                 caches: n[3],
@@ -215,7 +238,11 @@ impl<'a> Extension<'a> {
                 capacity: n[5],
                 residence_ms: n[6],
             }),
-            3 => Self::Sighting(Sighting { name: Name::parse(rest).ok()?, holder: n[0], residence_ms: n[1] }),
+            3 => Self::Sighting(Sighting {
+                name: Name::parse(rest).ok()?,
+                holder: n[0],
+                residence_ms: n[1],
+            }),
             4 => Self::Probe(n[0]),
             _ => return None,
         })
@@ -252,13 +279,23 @@ mod tests {
     fn whatever_parses_is_written_to_the_same_value() {
         let (mut rng, mut parsed) = (fastrand::Rng::with_seed(1), 0);
         for _ in 0..20_000 {
-            let bytes: Vec<u8> =
-                [rng.u8(1..=4)].into_iter().chain((0..rng.usize(..30)).map(|_| rng.u8(..160))).collect();
-            let Some(extension) = Extension::parse(&bytes) else { continue };
+            let bytes: Vec<u8> = [rng.u8(1..=4)]
+                .into_iter()
+                .chain((0..rng.usize(..30)).map(|_| rng.u8(..160)))
+                .collect();
+            let Some(extension) = Extension::parse(&bytes) else {
+                continue;
+            };
             let mut written = Vec::new();
             extension.write(&mut written);
-            let blank = [Extension::Trail(Trail::default()), Extension::Provenance(Provenance::default())];
-            assert_eq!(Extension::parse(&written), (!blank.contains(&extension)).then_some(extension));
+            let blank = [
+                Extension::Trail(Trail::default()),
+                Extension::Provenance(Provenance::default()),
+            ];
+            assert_eq!(
+                Extension::parse(&written),
+                (!blank.contains(&extension)).then_some(extension)
+            );
             parsed += 1;
         }
         assert!(parsed > 5_000);

@@ -4,7 +4,9 @@
 use std::sync::Arc;
 
 use cacheplane_model::message::Reply;
-use cacheplane_model::policy::{Changes, NextHops, Pin, PolicyUpdate, ProviderPolicy, Refusal, Settings, Version};
+use cacheplane_model::policy::{
+    Changes, NextHops, Pin, PolicyUpdate, ProviderPolicy, Refusal, Settings, Version,
+};
 use cacheplane_model::{Classifier, Policy, PrefixTable};
 
 use crate::fib::Targets;
@@ -78,8 +80,14 @@ impl Intake {
             classifier: (changes.settings.is_some() || changes.providers.is_some())
                 .then(|| next.settings.qos.as_ref().map(Classifier::new)),
             targets: changes.targets.map(|targets| Targets::new(&targets)),
-            route_table: rebuilt
-                .then(|| Box::new(next.routes.iter().map(|(prefix, hops)| (prefix.clone(), *hops)).collect())),
+            route_table: rebuilt.then(|| {
+                Box::new(
+                    next.routes
+                        .iter()
+                        .map(|(prefix, hops)| (prefix.clone(), *hops))
+                        .collect(),
+                )
+            }),
             routes: if rebuilt { Vec::new() } else { changes.routes },
             pins: changes.pins,
             settings: next.settings,

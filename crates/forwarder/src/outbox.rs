@@ -24,7 +24,10 @@ impl<'a> Carried<'a> {
     pub fn extension(self) -> Extension<'a> {
         match self {
             Self::Interest(trail) => Extension::Trail(*trail),
-            Self::Nack(_, steer) => Extension::Trail(Trail { steer, ..Trail::default() }),
+            Self::Nack(_, steer) => Extension::Trail(Trail {
+                steer,
+                ..Trail::default()
+            }),
             Self::Data(provenance) => Extension::Provenance(*provenance),
             Self::Sighting(sighting) => Extension::Sighting(sighting),
         }
@@ -49,7 +52,16 @@ pub struct Outgoing<'a> {
 impl<'a> Outgoing<'a> {
     #[inline]
     pub(crate) fn new(face: FaceId, carried: Carried<'a>, wire: &'a [u8]) -> Self {
-        Self { face, carried, wire, shared: None, pit_token: &[], from: None, prompt: false, congestion_mark: false }
+        Self {
+            face,
+            carried,
+            wire,
+            shared: None,
+            pit_token: &[],
+            from: None,
+            prompt: false,
+            congestion_mark: false,
+        }
     }
 }
 

@@ -18,7 +18,11 @@ pub(crate) struct Replica {
 
 impl Replica {
     pub fn space(&self) -> Space {
-        if self.pin.dedicated { Space::Dedicated } else { Space::Shared }
+        if self.pin.dedicated {
+            Space::Dedicated
+        } else {
+            Space::Shared
+        }
     }
 }
 
@@ -35,11 +39,16 @@ pub(crate) struct Replicas {
 impl Replicas {
     #[inline]
     pub fn get(&self, hash: u64) -> Option<&Replica> {
-        if self.by_hash.is_empty() { None } else { self.by_hash.get(&hash) }
+        if self.by_hash.is_empty() {
+            None
+        } else {
+            self.by_hash.get(&hash)
+        }
     }
 
     pub fn enqueue(&mut self, changes: Changes<Pin>) {
-        self.changes.extend((!changes.is_empty()).then(|| changes.into_iter()));
+        self.changes
+            .extend((!changes.is_empty()).then(|| changes.into_iter()));
     }
 
     pub fn has_work(&self) -> bool {
@@ -55,9 +64,20 @@ impl Replicas {
     pub fn set(&mut self, hash: u64, name: NameBuf, pin: Option<Pin>) {
         match pin {
             Some(pin) => {
-                self.by_hash.insert(hash, Replica { name, pin, attempts: 0 });
+                self.by_hash.insert(
+                    hash,
+                    Replica {
+                        name,
+                        pin,
+                        attempts: 0,
+                    },
+                );
                 // A source that is itself being moved may soon give up its copy.
-                if pin.source.is_some() { self.to_fill.push_front(hash) } else { self.to_fill.push_back(hash) }
+                if pin.source.is_some() {
+                    self.to_fill.push_front(hash)
+                } else {
+                    self.to_fill.push_back(hash)
+                }
             }
             None => drop(self.by_hash.remove(&hash)),
         }
@@ -70,7 +90,11 @@ impl Replicas {
 
     /// Notes an attempt to fill a replica, and says whether it is allowed.
     pub fn attempt(&mut self, hash: u64) -> bool {
-        let Some(replica) = self.by_hash.get_mut(&hash).filter(|replica| replica.attempts < ATTEMPTS) else {
+        let Some(replica) = self
+            .by_hash
+            .get_mut(&hash)
+            .filter(|replica| replica.attempts < ATTEMPTS)
+        else {
             return false;
         };
         replica.attempts += 1;

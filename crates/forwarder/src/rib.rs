@@ -24,7 +24,13 @@ impl Route {
 
     /// What an application gets by registering a prefix.
     pub fn to(face: FaceId) -> Self {
-        Self { face, origin: Self::ORIGIN_APP, cost: 0, flags: Self::CHILD_INHERIT, expires: None }
+        Self {
+            face,
+            origin: Self::ORIGIN_APP,
+            cost: 0,
+            flags: Self::CHILD_INHERIT,
+            expires: None,
+        }
     }
 }
 
@@ -55,7 +61,10 @@ impl Rib {
             return false;
         }
         match self.routes.get_mut(prefix) {
-            Some(routes) => routes.insert(routes.partition_point(|held| held.cost <= route.cost), route),
+            Some(routes) => routes.insert(
+                routes.partition_point(|held| held.cost <= route.cost),
+                route,
+            ),
             None => self.routes.insert(prefix.to_buf(), vec![route]),
         }
         self.count += 1;
@@ -69,7 +78,9 @@ impl Rib {
     }
 
     fn remove_under(&mut self, prefix: Name<'_>, unwanted: impl Fn(&Route) -> bool) {
-        let Some(routes) = self.routes.get_mut(prefix) else { return };
+        let Some(routes) = self.routes.get_mut(prefix) else {
+            return;
+        };
         let removed = routes.extract_if(.., |route| unwanted(route)).count();
         self.count -= removed;
         self.revision += removed as u64;
@@ -79,8 +90,14 @@ impl Rib {
     }
 
     pub fn remove_where(&mut self, unwanted: impl Fn(&Route) -> bool) {
-        let affected = self.routes.iter().filter(|(_, routes)| routes.iter().any(&unwanted));
-        for prefix in affected.map(|(prefix, _)| prefix.clone()).collect::<Vec<_>>() {
+        let affected = self
+            .routes
+            .iter()
+            .filter(|(_, routes)| routes.iter().any(&unwanted));
+        for prefix in affected
+            .map(|(prefix, _)| prefix.clone())
+            .collect::<Vec<_>>()
+        {
             self.remove_under(prefix.as_name(), &unwanted);
         }
     }
@@ -93,7 +110,11 @@ impl Rib {
         if self.next_expiry.is_some_and(|at| at <= now) {
             self.remove_where(|route| route.expires.is_some_and(|at| at <= now));
             // At most ten sweeps a second, however many routes have lifetimes.
-            let next = self.iter().flat_map(|(_, routes)| routes).filter_map(|route| route.expires).min();
+            let next = self
+                .iter()
+                .flat_map(|(_, routes)| routes)
+                .filter_map(|route| route.expires)
+                .min();
             self.next_expiry = next.map(|at| at.max(now + 100_000));
         }
     }
@@ -104,7 +125,9 @@ impl Rib {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&NameBuf, &[Route])> {
-        self.routes.iter().map(|(prefix, routes)| (prefix, &routes[..]))
+        self.routes
+            .iter()
+            .map(|(prefix, routes)| (prefix, &routes[..]))
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -122,7 +145,9 @@ impl Rib {
                 .filter(|route| longest.is_none() || route.flags & Route::CHILD_INHERIT != 0)
                 .for_each(&mut found);
             longest = longest.or(Some(prefix.as_bytes().len()));
-            if self.routes.len() == 1 || routes.iter().any(|route| route.flags & Route::CAPTURE != 0) {
+            if self.routes.len() == 1
+                || routes.iter().any(|route| route.flags & Route::CAPTURE != 0)
+            {
                 break;
             }
         }
@@ -131,6 +156,8 @@ impl Rib {
 
     #[inline]
     pub(crate) fn strategy(&self, name: Name<'_>) -> Strategy {
-        self.strategies.longest(name).map_or(Strategy::BestRoute, |found| *found.1)
+        self.strategies
+            .longest(name)
+            .map_or(Strategy::BestRoute, |found| *found.1)
     }
 }

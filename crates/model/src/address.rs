@@ -25,7 +25,11 @@ pub struct Address {
 
 impl Address {
     pub fn new(transport: Transport, socket: SocketAddr) -> Self {
-        Self { transport, host: socket.ip().to_string(), port: socket.port() }
+        Self {
+            transport,
+            host: socket.ip().to_string(),
+            port: socket.port(),
+        }
     }
 }
 
@@ -40,30 +44,53 @@ impl FromStr for Address {
             _ => return Err(wrong("it must start with udp:// or tcp://")),
         };
         let (host, port) = match rest.rsplit_once(':').filter(|_| !rest.ends_with(']')) {
-            Some((host, port)) => {
-                (host, port.parse().ok().filter(|&port| port > 0).ok_or_else(|| wrong("the port must be 1 to 65535"))?)
-            }
+            Some((host, port)) => (
+                host,
+                port.parse()
+                    .ok()
+                    .filter(|&port| port > 0)
+                    .ok_or_else(|| wrong("the port must be 1 to 65535"))?,
+            ),
             None => (rest, NDN_PORT),
         };
-        let bracketed = host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
+        let bracketed = host
+            .strip_prefix('[')
+            .and_then(|host| host.strip_suffix(']'));
         let valid = match bracketed {
             Some(ip) => ip.parse::<Ipv6Addr>().is_ok(),
             None => {
                 (1..=253).contains(&host.len())
-                    && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
+                    && host
+                        .bytes()
+                        .all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
             }
         };
         let host = bracketed.unwrap_or(host).to_owned();
-        valid.then_some(Self { transport, host, port }).ok_or_else(|| wrong("the host is not a name or an IP address"))
+        valid
+            .then_some(Self {
+                transport,
+                host,
+                port,
+            })
+            .ok_or_else(|| wrong("the host is not a name or an IP address"))
     }
 }
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let scheme = if self.transport == Transport::Udp { "udp" } else { "tcp" };
-        let (open, close) = if self.host.contains(':') { ("[", "]") } else { ("", "") };
+        let scheme = if self.transport == Transport::Udp {
+            "udp"
+        } else {
+            "tcp"
+        };
+        let (open, close) = if self.host.contains(':') {
+            ("[", "]")
+        } else {
+            ("", "")
+        };
         write!(f, "{scheme}://{open}{}{close}:{}", self.host, self.port)
     }
 }
 
-as_text!(Address, |text: ObjectBuilder| text.examples(["udp://berlin.example:6363"]));
+as_text!(Address, |text: ObjectBuilder| text
+    .examples(["udp://berlin.example:6363"]));

@@ -47,12 +47,16 @@ impl FromStr for Capacity {
             return Ok(Self::Packets(packets));
         }
         let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-        let unit = UNITS.iter().find(|known| known.0.eq_ignore_ascii_case(unit));
+        let unit = UNITS
+            .iter()
+            .find(|known| known.0.eq_ignore_ascii_case(unit));
         match (number.trim().parse::<f64>(), unit) {
-            (Ok(number), Some((_, scale))) if number >= 0.0 => Ok(Self::Bytes((number * *scale as f64).round() as u64)),
-            _ => {
-                Err(format!("{text:?} is neither a whole number of packets, 0 or more, nor a size such as \"100 MB\""))
+            (Ok(number), Some((_, scale))) if number >= 0.0 => {
+                Ok(Self::Bytes((number * *scale as f64).round() as u64))
             }
+            _ => Err(format!(
+                "{text:?} is neither a whole number of packets, 0 or more, nor a size such as \"100 MB\""
+            )),
         }
     }
 }
@@ -62,8 +66,10 @@ impl fmt::Display for Capacity {
         match *self {
             Self::Packets(packets) => write!(f, "{packets}"),
             Self::Bytes(bytes) => {
-                let (unit, scale) =
-                    UNITS.iter().find(|unit| bytes >= unit.1 && bytes % unit.1 == 0).unwrap_or(&("B", 1));
+                let (unit, scale) = UNITS
+                    .iter()
+                    .find(|unit| bytes >= unit.1 && bytes % unit.1 == 0)
+                    .unwrap_or(&("B", 1));
                 write!(f, "{} {unit}", bytes / scale)
             }
         }
@@ -111,8 +117,12 @@ impl<'de> Deserialize<'de> for Capacity {
 
 impl utoipa::PartialSchema for Capacity {
     fn schema() -> RefOr<Schema> {
-        let packets = ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(0));
-        let size = ObjectBuilder::new().schema_type(Type::String).examples(["100 MB"]);
+        let packets = ObjectBuilder::new()
+            .schema_type(Type::Integer)
+            .minimum(Some(0));
+        let size = ObjectBuilder::new()
+            .schema_type(Type::String)
+            .examples(["100 MB"]);
         OneOfBuilder::new().item(packets).item(size).into()
     }
 }

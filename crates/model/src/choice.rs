@@ -5,17 +5,30 @@ pub fn suggest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let word: String = word.to_lowercase().chars().take(64).collect();
     let closeness = |candidate: &str| {
         let candidate = candidate.to_lowercase();
-        let related =
-            word.len().min(candidate.len()) > 2 && (candidate.starts_with(&word) || word.starts_with(&candidate));
-        strsim::normalized_damerau_levenshtein(&word, &candidate).max(if related { 0.7 } else { 0.0 })
+        let related = word.len().min(candidate.len()) > 2
+            && (candidate.starts_with(&word) || word.starts_with(&candidate));
+        strsim::normalized_damerau_levenshtein(&word, &candidate).max(if related {
+            0.7
+        } else {
+            0.0
+        })
     };
-    let scored = candidates.into_iter().map(|candidate| (closeness(candidate), candidate));
-    scored.filter(|(score, _)| *score >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+    let scored = candidates
+        .into_iter()
+        .map(|candidate| (closeness(candidate), candidate));
+    scored
+        .filter(|(score, _)| *score >= 0.6)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|best| best.1)
 }
 
 pub(crate) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
-    let hint = suggest(word, known.iter().copied()).map_or(String::new(), |near| format!(" Did you mean {near:?}?"));
-    format!("unknown {what} {word:?}.{hint} The choices are {}", known.join(", "))
+    let hint = suggest(word, known.iter().copied())
+        .map_or(String::new(), |near| format!(" Did you mean {near:?}?"));
+    format!(
+        "unknown {what} {word:?}.{hint} The choices are {}",
+        known.join(", ")
+    )
 }
 
 /// Reads and writes a type as the text of its `FromStr` and `Display`.
@@ -29,13 +42,19 @@ macro_rules! as_text {
 
         impl<'de> serde::Deserialize<'de> for $type {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+                String::deserialize(deserializer)?
+                    .parse()
+                    .map_err(serde::de::Error::custom)
             }
         }
 
         impl utoipa::PartialSchema for $type {
             fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
-                $schema(utoipa::openapi::ObjectBuilder::new().schema_type(utoipa::openapi::Type::String)).into()
+                $schema(
+                    utoipa::openapi::ObjectBuilder::new()
+                        .schema_type(utoipa::openapi::Type::String),
+                )
+                .into()
             }
         }
 

@@ -22,8 +22,15 @@ pub struct Classifier {
 impl Classifier {
     pub fn new(qos: &Qos) -> Self {
         Self {
-            rules: qos.rules.iter().map(|rule| (rule.prefix.clone(), rule.class)).collect(),
-            allowed: qos.prefixes.as_ref().map(|prefixes| prefixes.iter().map(|prefix| (prefix.clone(), ())).collect()),
+            rules: qos
+                .rules
+                .iter()
+                .map(|rule| (rule.prefix.clone(), rule.class))
+                .collect(),
+            allowed: qos
+                .prefixes
+                .as_ref()
+                .map(|prefixes| prefixes.iter().map(|prefix| (prefix.clone(), ())).collect()),
         }
     }
 
@@ -31,10 +38,22 @@ impl Classifier {
     #[inline]
     pub fn flow<'a>(&self, name: Name<'a>) -> Option<Flow<'a>> {
         if let Some((id, &class)) = self.rules.longest(name) {
-            return (class != Class::Regular).then_some(Flow { class, id, by_rule: true });
+            return (class != Class::Regular).then_some(Flow {
+                class,
+                id,
+                by_rule: true,
+            });
         }
-        let flow =
-            name.steps().find_map(|(component, id)| Some(Flow { class: Class::of(component)?, id, by_rule: false }))?;
-        self.allowed.as_ref().is_none_or(|allowed| allowed.longest(name).is_some()).then_some(flow)
+        let flow = name.steps().find_map(|(component, id)| {
+            Some(Flow {
+                class: Class::of(component)?,
+                id,
+                by_rule: false,
+            })
+        })?;
+        self.allowed
+            .as_ref()
+            .is_none_or(|allowed| allowed.longest(name).is_some())
+            .then_some(flow)
     }
 }

@@ -78,12 +78,17 @@ pub fn file_name(router: &str) -> String {
     if router.chars().all(is_safe) && !router.starts_with('.') && router.len() <= 64 {
         return router.into();
     }
-    let readable: String = router.chars().filter(char::is_ascii_alphanumeric).take(24).collect();
+    let readable: String = router
+        .chars()
+        .filter(char::is_ascii_alphanumeric)
+        .take(24)
+        .collect();
     format!("{readable}_{:016x}", fixed_hash(router.as_bytes()))
 }
 
 /// A spreadsheet would run a cell that begins like a formula.
 pub fn as_csv_text(cell: &str) -> String {
-    let risky = cell.starts_with(['\t', '\r', '\n']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
+    let risky =
+        cell.starts_with(['\t', '\r', '\n']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
     format!("{}{cell}", if risky { "'" } else { "" })
 }

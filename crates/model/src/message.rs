@@ -60,7 +60,10 @@ pub struct Events {
 
 impl Events {
     pub fn is_empty(&self) -> bool {
-        self.placed.is_empty() && self.proven.is_empty() && self.evicted.is_empty() && self.claims.is_empty()
+        self.placed.is_empty()
+            && self.proven.is_empty()
+            && self.evicted.is_empty()
+            && self.claims.is_empty()
     }
 }
 

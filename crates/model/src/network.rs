@@ -8,7 +8,9 @@ use utoipa::ToSchema;
 
 use crate::choice::choice;
 use crate::qos::Qos;
-use crate::{Address, Capacity, Micros, Replacement, RouterId, Scheme, micros_from_ms, micros_from_s};
+use crate::{
+    Address, Capacity, Micros, Replacement, RouterId, Scheme, micros_from_ms, micros_from_s,
+};
 
 pub const DEFAULT_CACHE: u64 = 65_536;
 pub const DEFAULT_PIT: u32 = 65_536;
@@ -205,7 +207,9 @@ fn one() -> f64 {
 }
 
 fn two_names<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<[String; 2], D::Error> {
-    let wrong = |names: Vec<String>| serde::de::Error::custom(format!("a link joins 2 routers, not {}", names.len()));
+    let wrong = |names: Vec<String>| {
+        serde::de::Error::custom(format!("a link joins 2 routers, not {}", names.len()))
+    };
     Vec::deserialize(deserializer)?.try_into().map_err(wrong)
 }
 
@@ -217,7 +221,12 @@ impl Router {
 
 impl Link {
     pub fn new(a: impl Into<String>, b: impl Into<String>, delay_ms: f64) -> Self {
-        Self { between: [a.into(), b.into()], delay_ms, bandwidth_mbps: None, mtu: None }
+        Self {
+            between: [a.into(), b.into()],
+            delay_ms,
+            bandwidth_mbps: None,
+            mtu: None,
+        }
     }
 
     /// At least 1 µs, because a link of no length makes routing loops.
@@ -236,22 +245,39 @@ impl Network {
     }
 
     pub fn router_ids(&self) -> HashMap<&str, RouterId> {
-        self.routers.iter().map(|router| router.name.as_str()).zip(0..).collect()
+        self.routers
+            .iter()
+            .map(|router| router.name.as_str())
+            .zip(0..)
+            .collect()
     }
 
     /// The ends of each link, in order. The network must be valid.
     pub fn link_ends(&self) -> Vec<[RouterId; 2]> {
         let ids = self.router_ids();
-        self.links.iter().map(|link| link.between.each_ref().map(|name| ids[name.as_str()])).collect()
+        self.links
+            .iter()
+            .map(|link| link.between.each_ref().map(|name| ids[name.as_str()]))
+            .collect()
     }
 
     pub fn cache(&self, router: &Router) -> Capacity {
-        let managed = router.cache.or(self.defaults.cache).unwrap_or(Capacity::Packets(DEFAULT_CACHE));
-        if router.is_agent() { managed } else { Capacity::Packets(0) }
+        let managed = router
+            .cache
+            .or(self.defaults.cache)
+            .unwrap_or(Capacity::Packets(DEFAULT_CACHE));
+        if router.is_agent() {
+            managed
+        } else {
+            Capacity::Packets(0)
+        }
     }
 
     pub fn rentable(&self, router: &Router) -> u64 {
-        let set = router.rentable.or(self.defaults.rentable).filter(|_| router.is_agent());
+        let set = router
+            .rentable
+            .or(self.defaults.rentable)
+            .filter(|_| router.is_agent());
         set.map_or(self.cache(router).packets() / 2, Capacity::packets)
     }
 
@@ -261,7 +287,11 @@ impl Network {
 
     pub fn may_announce(&self, router: &Router, prefix: &NameBuf) -> bool {
         let allowed = router.announce.as_ref().or(self.defaults.announce.as_ref());
-        allowed.is_none_or(|allowed| allowed.iter().any(|under| prefix.as_name().starts_with(under.as_name())))
+        allowed.is_none_or(|allowed| {
+            allowed
+                .iter()
+                .any(|under| prefix.as_name().starts_with(under.as_name()))
+        })
     }
 
     /// Gives every router this cache. Rentable space keeps its share.
@@ -293,8 +323,12 @@ impl Network {
 
     /// The scheme and replacement of a provider's names, or of all other names.
     pub fn scheme(&self, provider: Option<&Provider>) -> (Scheme, Replacement) {
-        let scheme = provider.and_then(|provider| provider.scheme).unwrap_or(self.planning.scheme);
-        let chosen = provider.and_then(|provider| provider.replacement).or(self.planning.replacement);
+        let scheme = provider
+            .and_then(|provider| provider.scheme)
+            .unwrap_or(self.planning.scheme);
+        let chosen = provider
+            .and_then(|provider| provider.replacement)
+            .or(self.planning.replacement);
         (scheme, chosen.unwrap_or(scheme.replacement()))
     }
 }

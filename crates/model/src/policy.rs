@@ -153,7 +153,9 @@ pub struct PolicyUpdate {
 /// Why a router keeps the policy that it has.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
-    #[error("the policy is from epoch {offered}, and a controller of epoch {held} has replaced that one")]
+    #[error(
+        "the policy is from epoch {offered}, and a controller of epoch {held} has replaced that one"
+    )]
     Deposed { offered: u64, held: u64 },
     #[error("the update does not follow the version in use")]
     OutOfStep,
@@ -172,7 +174,10 @@ fn changed<T: PartialEq + ?Sized>(old: &Arc<T>, new: &Arc<T>) -> Option<Arc<T>> 
     (!Arc::ptr_eq(old, new) && old != new).then(|| new.clone())
 }
 
-fn changes<T: Copy + PartialEq>(old: &Arc<BTreeMap<NameBuf, T>>, new: &Arc<BTreeMap<NameBuf, T>>) -> Changes<T> {
+fn changes<T: Copy + PartialEq>(
+    old: &Arc<BTreeMap<NameBuf, T>>,
+    new: &Arc<BTreeMap<NameBuf, T>>,
+) -> Changes<T> {
     if Arc::ptr_eq(old, new) {
         return Vec::new();
     }
@@ -230,7 +235,10 @@ impl Policy {
     pub fn updated(&self, update: &PolicyUpdate) -> Result<Policy, Refusal> {
         let (held, offered) = (self.version, update.version);
         if offered.epoch < held.epoch {
-            return Err(Refusal::Deposed { offered: offered.epoch, held: held.epoch });
+            return Err(Refusal::Deposed {
+                offered: offered.epoch,
+                held: held.epoch,
+            });
         }
         let mut next = match update.base {
             None if offered >= held => Policy::default(),
@@ -243,12 +251,15 @@ impl Policy {
         next.targets = update.targets.clone().unwrap_or(next.targets);
         change(&mut next.routes, &update.routes);
         change(&mut next.pins, &update.pins);
-        for names in
-            [update.routes.iter().map(|c| &c.0).collect::<Vec<_>>(), update.pins.iter().map(|c| &c.0).collect()]
-        {
+        for names in [
+            update.routes.iter().map(|c| &c.0).collect::<Vec<_>>(),
+            update.pins.iter().map(|c| &c.0).collect(),
+        ] {
             let mut seen = HashSet::new();
             if let Some(name) = names.into_iter().find(|name| !seen.insert(*name)) {
-                return Err(Refusal::Invalid(format!("{name} appears twice in one update")));
+                return Err(Refusal::Invalid(format!(
+                    "{name} appears twice in one update"
+                )));
             }
         }
         next.check().map_err(Refusal::Invalid)?;
@@ -257,21 +268,37 @@ impl Policy {
 
     /// What is left of the store for every provider to share.
     pub fn shared_cache(&self) -> u32 {
-        let carved = self.providers.iter().map(|provider| provider.dedicated).chain([self.settings.qos_cache]);
+        let carved = self
+            .providers
+            .iter()
+            .map(|provider| provider.dedicated)
+            .chain([self.settings.qos_cache]);
         carved.fold(self.settings.cache, u32::saturating_sub)
     }
 
     fn check(&self) -> Result<(), String> {
         let (settings, cache) = (&self.settings, self.settings.cache);
-        let carved: u64 =
-            self.providers.iter().map(|p| u64::from(p.dedicated)).sum::<u64>() + u64::from(settings.qos_cache);
+        let carved: u64 = self
+            .providers
+            .iter()
+            .map(|p| u64::from(p.dedicated))
+            .sum::<u64>()
+            + u64::from(settings.qos_cache);
         let known = |router: RouterId| (router as usize) < limits::ROUTERS;
-        let routers =
-            self.targets.iter().map(|target| target.router).chain(settings.neighbours.iter().map(|n| n.router));
+        let routers = self
+            .targets
+            .iter()
+            .map(|target| target.router)
+            .chain(settings.neighbours.iter().map(|n| n.router));
         if carved > cache.into() {
-            Err(format!("the partitions take {carved} packets of a store of {cache}"))
+            Err(format!(
+                "the partitions take {carved} packets of a store of {cache}"
+            ))
         } else if self.pins.len() > cache as usize {
-            Err(format!("{} replicas are planned for a store of {cache}", self.pins.len()))
+            Err(format!(
+                "{} replicas are planned for a store of {cache}",
+                self.pins.len()
+            ))
         } else if settings.period == 0 || settings.pit == 0 {
             Err("the period and the PIT's size must be above 0".into())
         } else if self.providers.len() > limits::PROVIDERS || !routers.into_iter().all(known) {

@@ -21,7 +21,11 @@ pub struct PrefixTable<T> {
 
 impl<T> Default for PrefixTable<T> {
     fn default() -> Self {
-        Self { entries: Vec::new(), index: HashMap::default(), lengths: [0; LENGTH_BUCKETS] }
+        Self {
+            entries: Vec::new(),
+            index: HashMap::default(),
+            lengths: [0; LENGTH_BUCKETS],
+        }
     }
 }
 
@@ -35,11 +39,15 @@ impl<T> PrefixTable<T> {
     }
 
     pub fn get(&self, prefix: Name<'_>) -> Option<&T> {
-        self.index.get(prefix.as_bytes()).map(|&at| &self.entries[at].1)
+        self.index
+            .get(prefix.as_bytes())
+            .map(|&at| &self.entries[at].1)
     }
 
     pub fn get_mut(&mut self, prefix: Name<'_>) -> Option<&mut T> {
-        self.index.get(prefix.as_bytes()).map(|&at| &mut self.entries[at].1)
+        self.index
+            .get(prefix.as_bytes())
+            .map(|&at| &mut self.entries[at].1)
     }
 
     pub fn insert(&mut self, prefix: NameBuf, value: T) {
@@ -66,8 +74,14 @@ impl<T> PrefixTable<T> {
 
     fn sort_if_few(&mut self) {
         if self.entries.len() <= FEW {
-            self.entries.sort_by_key(|(prefix, _)| std::cmp::Reverse(prefix.as_bytes().len()));
-            self.index.extend(self.entries.iter().enumerate().map(|(at, (prefix, _))| (prefix.clone(), at)));
+            self.entries
+                .sort_by_key(|(prefix, _)| std::cmp::Reverse(prefix.as_bytes().len()));
+            self.index.extend(
+                self.entries
+                    .iter()
+                    .enumerate()
+                    .map(|(at, (prefix, _))| (prefix.clone(), at)),
+            );
         }
     }
 
@@ -81,12 +95,20 @@ impl<T> PrefixTable<T> {
         if self.entries.len() > FEW {
             return self.probe(name);
         }
-        let (prefix, value) = self.entries.iter().find(|(prefix, _)| name.starts_with(prefix.as_name()))?;
-        Some((Name::from_validated(&name.as_bytes()[..prefix.as_bytes().len()]), value))
+        let (prefix, value) = self
+            .entries
+            .iter()
+            .find(|(prefix, _)| name.starts_with(prefix.as_name()))?;
+        Some((
+            Name::from_validated(&name.as_bytes()[..prefix.as_bytes().len()]),
+            value,
+        ))
     }
 
     fn probe<'n>(&self, name: Name<'n>) -> Option<(Name<'n>, &T)> {
-        let possible = name.prefixes().filter(|prefix| self.lengths[prefix.as_bytes().len() % LENGTH_BUCKETS] > 0);
+        let possible = name
+            .prefixes()
+            .filter(|prefix| self.lengths[prefix.as_bytes().len() % LENGTH_BUCKETS] > 0);
         possible
             .take(crate::limits::PREFIX_COMPONENTS + 1)
             .filter_map(|prefix| Some((prefix, self.get(prefix)?)))
@@ -112,7 +134,9 @@ impl<T> PrefixTable<T> {
 impl<T> FromIterator<(NameBuf, T)> for PrefixTable<T> {
     fn from_iter<I: IntoIterator<Item = (NameBuf, T)>>(entries: I) -> Self {
         let mut table = Self::default();
-        entries.into_iter().for_each(|(prefix, value)| table.insert(prefix, value));
+        entries
+            .into_iter()
+            .for_each(|(prefix, value)| table.insert(prefix, value));
         table
     }
 }
@@ -130,8 +154,9 @@ mod tests {
             let (mut table, mut model) = (PrefixTable::default(), BTreeMap::new());
             for step in 0..3000 {
                 let mut name = || {
-                    (0..rng.usize(0..=depth))
-                        .fold(NameBuf::default(), |name, _| name.child(["a", "b", "cc"][rng.usize(..3)]))
+                    (0..rng.usize(0..=depth)).fold(NameBuf::default(), |name, _| {
+                        name.child(["a", "b", "cc"][rng.usize(..3)])
+                    })
                 };
                 let (changed, asked) = (name(), name());
                 if rng.bool() {
@@ -140,7 +165,10 @@ mod tests {
                 } else {
                     assert_eq!(table.remove(changed.as_name()), model.remove(&changed));
                 }
-                let expected = model.iter().rev().map(|(prefix, value)| (prefix.as_name(), value));
+                let expected = model
+                    .iter()
+                    .rev()
+                    .map(|(prefix, value)| (prefix.as_name(), value));
                 assert!(
                     table
                         .matches(asked.as_name())

@@ -31,7 +31,9 @@ impl Class {
     #[inline]
     pub fn of(component: Component<'_>) -> Option<Self> {
         let longest_first = [Self::PromptReliable, Self::Prompt, Self::Reliable];
-        longest_first.into_iter().find(|class| component.value.ends_with(class.suffix().as_bytes()))
+        longest_first
+            .into_iter()
+            .find(|class| component.value.ends_with(class.suffix().as_bytes()))
     }
 
     #[inline]

@@ -62,7 +62,9 @@ pub struct Outcomes {
 
 impl Outcomes {
     pub fn answered(&self) -> u64 {
-        self.hits.saturating_add(self.misses).saturating_add(self.aggregated)
+        self.hits
+            .saturating_add(self.misses)
+            .saturating_add(self.aggregated)
     }
 
     pub fn hit_ratio(&self) -> Option<f64> {
@@ -71,7 +73,10 @@ impl Outcomes {
 
     /// The share of answers that the origin did not have to give, less what it gave to fill replicas.
     pub fn offload(&self) -> Option<f64> {
-        ratio((self.answered() - self.misses).saturating_sub(self.fills), self.answered())
+        ratio(
+            (self.answered() - self.misses).saturating_sub(self.fills),
+            self.answered(),
+        )
     }
 
     pub fn mean_latency_ms(&self) -> Option<f64> {

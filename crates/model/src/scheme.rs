@@ -61,13 +61,29 @@ pub struct Scheme {
     pub steering: Steering,
 }
 
-const fn preset(name: &'static str, placement: Placement, steering: Steering) -> (&'static str, Scheme) {
-    (name, Scheme { placement, steering })
+const fn preset(
+    name: &'static str,
+    placement: Placement,
+    steering: Steering,
+) -> (&'static str, Scheme) {
+    (
+        name,
+        Scheme {
+            placement,
+            steering,
+        },
+    )
 }
 
 impl Scheme {
-    pub const LCE: Self = Self { placement: Placement::Lce, steering: Steering::Origin };
-    pub const PLANNED: Self = Self { placement: Placement::Planned, steering: Steering::Holder };
+    pub const LCE: Self = Self {
+        placement: Placement::Lce,
+        steering: Steering::Origin,
+    };
+    pub const PLANNED: Self = Self {
+        placement: Placement::Planned,
+        steering: Steering::Holder,
+    };
 
     pub const PRESETS: &[(&str, Scheme)] = &[
         preset("none", Placement::None, Steering::Origin),
@@ -89,19 +105,36 @@ impl Scheme {
 
     /// The presets, and `ctr+P` and `ptbcf+P` for each other on-path placement P.
     pub fn all() -> impl Iterator<Item = (String, Scheme)> {
-        let with =
-            |wanted: fn(Steering) -> bool| Self::PRESETS.iter().filter(move |(_, scheme)| wanted(scheme.steering));
+        let with = |wanted: fn(Steering) -> bool| {
+            Self::PRESETS
+                .iter()
+                .filter(move |(_, scheme)| wanted(scheme.steering))
+        };
         let combined = with(Steering::uses_residence).flat_map(move |(base, scheme)| {
             let on_path = with(|steering| steering == Steering::Origin);
-            on_path
-                .map(move |(name, other)| (format!("{base}+{name}"), Scheme { placement: other.placement, ..*scheme }))
+            on_path.map(move |(name, other)| {
+                (
+                    format!("{base}+{name}"),
+                    Scheme {
+                        placement: other.placement,
+                        ..*scheme
+                    },
+                )
+            })
         });
-        Self::PRESETS.iter().map(|(name, scheme)| (name.to_string(), *scheme)).chain(combined)
+        Self::PRESETS
+            .iter()
+            .map(|(name, scheme)| (name.to_string(), *scheme))
+            .chain(combined)
     }
 
     /// The replacement that the scheme has unless the operator chooses one.
     pub fn replacement(self) -> Replacement {
-        if self.placement == Placement::Ppcs { Replacement::Utility } else { Replacement::Lru }
+        if self.placement == Placement::Ppcs {
+            Replacement::Utility
+        } else {
+            Replacement::Lru
+        }
     }
 
     pub fn is_planned(self) -> bool {
@@ -128,7 +161,11 @@ impl Default for Scheme {
 
 impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&Self::all().find(|(_, scheme)| scheme == self).map_or(self.placement.to_string(), |found| found.0))
+        f.pad(
+            &Self::all()
+                .find(|(_, scheme)| scheme == self)
+                .map_or(self.placement.to_string(), |found| found.0),
+        )
     }
 }
 
@@ -136,11 +173,18 @@ impl FromStr for Scheme {
     type Err = String;
 
     fn from_str(word: &str) -> Result<Self, String> {
-        Self::all().find(|(name, _)| name.eq_ignore_ascii_case(word.trim())).map(|found| found.1).ok_or_else(|| {
-            let names: Vec<_> = Self::PRESETS.iter().map(|preset| preset.0).collect();
-            format!("{}; ctr and ptbcf also take a placement, as in ptbcf+lcd", unknown("scheme", word, &names))
-        })
+        Self::all()
+            .find(|(name, _)| name.eq_ignore_ascii_case(word.trim()))
+            .map(|found| found.1)
+            .ok_or_else(|| {
+                let names: Vec<_> = Self::PRESETS.iter().map(|preset| preset.0).collect();
+                format!(
+                    "{}; ctr and ptbcf also take a placement, as in ptbcf+lcd",
+                    unknown("scheme", word, &names)
+                )
+            })
     }
 }
 
-as_text!(Scheme, |text: ObjectBuilder| text.enum_values(Some(Scheme::all().map(|scheme| scheme.0))));
+as_text!(Scheme, |text: ObjectBuilder| text
+    .enum_values(Some(Scheme::all().map(|scheme| scheme.0))));

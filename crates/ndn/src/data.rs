@@ -34,14 +34,22 @@ impl<'a> Data<'a> {
             return Err(Malformed::BadName);
         };
         let name = Name::parse_with_digests(name)?.0;
-        let mut data = Self { wire, name, content: &[], freshness_ms: 0, final_segment: None };
+        let mut data = Self {
+            wire,
+            name,
+            content: &[],
+            freshness_ms: 0,
+            final_segment: None,
+        };
         // The known types rise in packet order.
         let mut last = 0;
         while !rest.is_empty() {
             let (kind, value, after) = tlv::read(rest)?;
             rest = after;
             match kind {
-                META_INFO..=SIGNATURE_VALUE if kind <= last => return Err(Malformed::CriticalElement),
+                META_INFO..=SIGNATURE_VALUE if kind <= last => {
+                    return Err(Malformed::CriticalElement);
+                }
                 META_INFO => data.read_meta_info(value)?,
                 CONTENT => data.content = value,
                 SIGNATURE_INFO => match tlv::read(value)? {
@@ -55,7 +63,11 @@ impl<'a> Data<'a> {
             }
             last = kind;
         }
-        if last == SIGNATURE_VALUE { Ok(data) } else { Err(Malformed::MissingSignature) }
+        if last == SIGNATURE_VALUE {
+            Ok(data)
+        } else {
+            Err(Malformed::MissingSignature)
+        }
     }
 
     /// Applications put elements of their own in MetaInfo, so unknown ones pass.
@@ -66,7 +78,11 @@ impl<'a> Data<'a> {
             match kind {
                 CONTENT_TYPE => drop(tlv::read_integer(value)?),
                 FRESHNESS_PERIOD => self.freshness_ms = tlv::read_integer(value)?,
-                FINAL_BLOCK_ID => self.final_segment = Name::from_validated(value).split_segment().map(|split| split.1),
+                FINAL_BLOCK_ID => {
+                    self.final_segment = Name::from_validated(value)
+                        .split_segment()
+                        .map(|split| split.1)
+                }
                 _ => {}
             }
             rest = after;
@@ -107,15 +123,21 @@ pub struct DataBuilder<'a> {
 
 impl<'a> DataBuilder<'a> {
     pub fn new(name: Name<'a>, content: &'a [u8]) -> Self {
-        Self { name, content, ..Self::default() }
+        Self {
+            name,
+            content,
+            ..Self::default()
+        }
     }
 
     pub fn write(&self, out: &mut Vec<u8>) {
         const SIGNATURE_SIZE: usize = 5 + 34;
-        let integer = |number: Option<u64>, heads: usize| number.map_or(0, |n| 2 * heads + tlv::integer_size(n));
+        let integer = |number: Option<u64>, heads: usize| {
+            number.map_or(0, |n| 2 * heads + tlv::integer_size(n))
+        };
         let meta_info = integer(self.freshness_ms, 1) + integer(self.final_segment, 2);
-        let elements =
-            [self.name.as_bytes().len(), meta_info, self.content.len()].map(|length| tlv::size(NAME, length));
+        let elements = [self.name.as_bytes().len(), meta_info, self.content.len()]
+            .map(|length| tlv::size(NAME, length));
         let length = elements.iter().sum::<usize>() + SIGNATURE_SIZE;
         out.reserve(tlv::size(DATA, length));
         tlv::write_head(out, DATA, length);
@@ -126,11 +148,17 @@ impl<'a> DataBuilder<'a> {
             tlv::write_integer(out, FRESHNESS_PERIOD, freshness);
         }
         if let Some(last) = self.final_segment {
-            tlv::write_nested(out, FINAL_BLOCK_ID, |out| tlv::write_integer(out, SEGMENT.into(), last));
+            tlv::write_nested(out, FINAL_BLOCK_ID, |out| {
+                tlv::write_integer(out, SEGMENT.into(), last)
+            });
         }
         tlv::write(out, CONTENT, self.content);
         tlv::write(out, SIGNATURE_INFO, &[SIGNATURE_TYPE as u8, 1, 0]);
-        let signature = if self.blank_signature { [0; 32] } else { sha256(&out[signed_from..]) };
+        let signature = if self.blank_signature {
+            [0; 32]
+        } else {
+            sha256(&out[signed_from..])
+        };
         tlv::write(out, SIGNATURE_VALUE, &signature);
     }
 

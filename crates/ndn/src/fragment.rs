@@ -22,15 +22,38 @@ pub fn split(
     if header.frame_size(packet.len()) <= mtu {
         return send(header, packet);
     }
-    let widest = LpHeader { piece: Some(Piece { sequence: 0, index: u16::MAX, count: u16::MAX }), ..*header };
+    let widest = LpHeader {
+        piece: Some(Piece {
+            sequence: 0,
+            index: u16::MAX,
+            count: u16::MAX,
+        }),
+        ..*header
+    };
     let mtu = mtu.max(MIN_MTU);
     // Equal pieces, so that a packet just over the limit does not leave a sliver.
-    let count = packet.len().div_ceil(mtu.saturating_sub(widest.frame_size(mtu) - mtu).max(32));
+    let count = packet
+        .len()
+        .div_ceil(mtu.saturating_sub(widest.frame_size(mtu) - mtu).max(32));
     let pieces = packet.chunks(packet.len().div_ceil(count.max(1)).max(1));
     let count = pieces.len() as u16;
     for (index, payload) in (0..).zip(pieces) {
-        let fields = if index == 0 { *header } else { LpHeader::default() };
-        send(&LpHeader { piece: Some(Piece { sequence: *sequence, index, count }), ..fields }, payload);
+        let fields = if index == 0 {
+            *header
+        } else {
+            LpHeader::default()
+        };
+        send(
+            &LpHeader {
+                piece: Some(Piece {
+                    sequence: *sequence,
+                    index,
+                    count,
+                }),
+                ..fields
+            },
+            payload,
+        );
         *sequence = sequence.wrapping_add(1);
     }
 }
@@ -67,14 +90,26 @@ impl Reassembler {
         if partial.count != piece.count {
             return Err(Malformed::BadLinkHeader);
         }
-        let Err(place) = partial.pieces.binary_search_by_key(&piece.index, |held| held.0) else { return Ok(None) };
-        let (start, end) = (partial.bytes.len(), partial.bytes.len() + frame.payload.len());
+        let Err(place) = partial
+            .pieces
+            .binary_search_by_key(&piece.index, |held| held.0)
+        else {
+            return Ok(None);
+        };
+        let (start, end) = (
+            partial.bytes.len(),
+            partial.bytes.len() + frame.payload.len(),
+        );
         if end > MAX_PACKET_SIZE {
             partial.count = 0;
             return Err(Malformed::TooLarge);
         }
         if piece.index == 0 {
-            LpHeader { piece: None, ..frame.header }.write(&mut partial.header, &[]);
+            LpHeader {
+                piece: None,
+                ..frame.header
+            }
+            .write(&mut partial.header, &[]);
         }
         partial.bytes.extend_from_slice(frame.payload);
         partial.pieces.insert(place, (piece.index, start, end));
@@ -83,22 +118,39 @@ impl Reassembler {
         }
         partial.count = 0;
         whole.clone_from(&partial.header);
-        partial.pieces.iter().for_each(|&(_, start, end)| whole.extend_from_slice(&partial.bytes[start..end]));
+        partial
+            .pieces
+            .iter()
+            .for_each(|&(_, start, end)| whole.extend_from_slice(&partial.bytes[start..end]));
         let (header, payload) = whole.split_at(partial.header.len());
-        Ok(Some(Frame { header: Frame::parse(header)?.header, payload }))
+        Ok(Some(Frame {
+            header: Frame::parse(header)?.header,
+            payload,
+        }))
     }
 
     fn slot(&mut self, now: u64, piece: Piece) -> &mut Partial {
         let first_sequence = piece.sequence.wrapping_sub(piece.index.into());
-        let live = |partial: &Partial| partial.count > 0 && now.saturating_sub(partial.started) < TIMEOUT_US;
-        if let Some(found) = self.partial.iter().position(|p| live(p) && p.first_sequence == first_sequence) {
+        let live = |partial: &Partial| {
+            partial.count > 0 && now.saturating_sub(partial.started) < TIMEOUT_US
+        };
+        if let Some(found) = self
+            .partial
+            .iter()
+            .position(|p| live(p) && p.first_sequence == first_sequence)
+        {
             return &mut self.partial[found];
         }
         if self.partial.len() < MAX_PARTIAL && self.partial.iter().all(live) {
             self.partial.push(Partial::default());
         }
-        let partial = self.partial.iter_mut().min_by_key(|p| (live(p), p.started)).expect("one was just added");
-        (partial.first_sequence, partial.count, partial.started) = (first_sequence, piece.count, now);
+        let partial = self
+            .partial
+            .iter_mut()
+            .min_by_key(|p| (live(p), p.started))
+            .expect("one was just added");
+        (partial.first_sequence, partial.count, partial.started) =
+            (first_sequence, piece.count, now);
         partial.header.clear();
         partial.bytes.clear();
         partial.pieces.clear();

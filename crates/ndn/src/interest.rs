@@ -84,9 +84,13 @@ impl<'a> Interest<'a> {
                     (MUST_BE_FRESH, 0) => interest.must_be_fresh = true,
                     (FORWARDING_HINT, _) => interest.hint = check_hint(value)?,
                     (NONCE, 4) => interest.nonce_at = offset,
-                    (LIFETIME, _) => interest.lifetime_ms = tlv::read_integer(value)?.min(MAX_LIFETIME_MS) as u32,
+                    (LIFETIME, _) => {
+                        interest.lifetime_ms = tlv::read_integer(value)?.min(MAX_LIFETIME_MS) as u32
+                    }
                     (HOP_LIMIT, 1) => interest.hop_limit_at = offset,
-                    (PARAMETERS, _) if digests.parameters == Some(&sha256(rest)) => interest.has_parameters = true,
+                    (PARAMETERS, _) if digests.parameters == Some(&sha256(rest)) => {
+                        interest.has_parameters = true
+                    }
                     (PARAMETERS, _) => return Err(Malformed::BadDigest),
                     (SIGNATURE_INFO | SIGNATURE_VALUE, _) => {}
                     _ => return Err(Malformed::BadField),
@@ -125,7 +129,9 @@ impl<'a> Interest<'a> {
 
     #[inline]
     pub fn nonce(&self) -> Option<u32> {
-        let bytes = self.wire[self.nonce_at.into()..].first_chunk().filter(|_| self.nonce_at > 0)?;
+        let bytes = self.wire[self.nonce_at.into()..]
+            .first_chunk()
+            .filter(|_| self.nonce_at > 0)?;
         Some(u32::from_be_bytes(*bytes))
     }
 
@@ -145,7 +151,10 @@ impl<'a> Interest<'a> {
     }
 
     pub fn forwarding_hint(&self) -> impl Iterator<Item = Name<'a>> + use<'a> {
-        tlv::elements(self.hint).map_while(Result::ok).filter_map(hint_name).map(Name::from_validated)
+        tlv::elements(self.hint)
+            .map_while(Result::ok)
+            .filter_map(hint_name)
+            .map(Name::from_validated)
     }
 
     /// Replaces `out` with this Interest as a forwarder sends it on: HopLimit one lower, and with a Nonce, whose
@@ -186,7 +195,14 @@ impl<'a> Interest<'a> {
             nonce_from_end = rest.len() + 4;
             hop_limit_from_end = self.wire.len() - usize::from(self.hop_limit_at);
         });
-        (out.len() - nonce_from_end, if self.hop_limit_at > 0 { out.len() - hop_limit_from_end } else { 0 })
+        (
+            out.len() - nonce_from_end,
+            if self.hop_limit_at > 0 {
+                out.len() - hop_limit_from_end
+            } else {
+                0
+            },
+        )
     }
 }
 
@@ -227,7 +243,11 @@ pub struct InterestBuilder<'a> {
 
 impl<'a> InterestBuilder<'a> {
     pub fn new(name: Name<'a>, nonce: u32) -> Self {
-        Self { name, nonce: Some(nonce), ..Self::default() }
+        Self {
+            name,
+            nonce: Some(nonce),
+            ..Self::default()
+        }
     }
 
     pub fn write(&self, out: &mut Vec<u8>) {
@@ -240,7 +260,10 @@ impl<'a> InterestBuilder<'a> {
                 name.push(PARAMETERS_DIGEST, &sha256(&tail));
                 name.as_name().write(out);
             }
-            for (kind, present) in [(CAN_BE_PREFIX, self.can_be_prefix), (MUST_BE_FRESH, self.must_be_fresh)] {
+            for (kind, present) in [
+                (CAN_BE_PREFIX, self.can_be_prefix),
+                (MUST_BE_FRESH, self.must_be_fresh),
+            ] {
                 if present {
                     tlv::write(out, kind, &[]);
                 }
@@ -279,7 +302,11 @@ impl<'a> InterestBuilder<'a> {
         if let Some(time) = self.signed_at {
             tlv::write_nested(&mut tail, SIGNATURE_INFO, |out| {
                 tlv::write_integer(out, crate::data::SIGNATURE_TYPE, 0);
-                tlv::write(out, SIGNATURE_NONCE, &u64::from(self.nonce.unwrap_or(0)).to_be_bytes());
+                tlv::write(
+                    out,
+                    SIGNATURE_NONCE,
+                    &u64::from(self.nonce.unwrap_or(0)).to_be_bytes(),
+                );
                 tlv::write_integer(out, SIGNATURE_TIME, time);
             });
             let signature = sha256(&[self.name.as_bytes(), &tail].concat());

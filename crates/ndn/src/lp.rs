@@ -40,7 +40,10 @@ impl NackReason {
 
     fn from_code(code: u64) -> Self {
         let known = [Self::Congestion, Self::Duplicate, Self::NoRoute];
-        known.into_iter().find(|reason| reason.code() == code).unwrap_or(Self::Unspecified)
+        known
+            .into_iter()
+            .find(|reason| reason.code() == code)
+            .unwrap_or(Self::Unspecified)
     }
 }
 
@@ -55,7 +58,10 @@ impl PitToken {
     /// Keeps at most the 32 bytes that a valid frame can carry.
     #[inline]
     pub fn new(bytes: &[u8]) -> Self {
-        let mut token = Self { len: bytes.len().min(32) as u8, bytes: [0; 32] };
+        let mut token = Self {
+            len: bytes.len().min(32) as u8,
+            bytes: [0; 32],
+        };
         if token.len > 0 {
             token.bytes[..token.len.into()].copy_from_slice(&bytes[..token.len.into()]);
         }
@@ -100,7 +106,10 @@ impl<'a> Frame<'a> {
     #[inline]
     pub fn parse(wire: &'a [u8]) -> Result<Self, Malformed> {
         match wire.first() {
-            Some(5 | 6) => Ok(Self { header: LpHeader::default(), payload: wire }),
+            Some(5 | 6) => Ok(Self {
+                header: LpHeader::default(),
+                payload: wire,
+            }),
             _ => Self::parse_fields(tlv::read_whole(wire, LP_PACKET)?),
         }
     }
@@ -125,7 +134,8 @@ impl<'a> Frame<'a> {
                 (INCOMING_FACE_ID, _) => header.incoming_face = Some(tlv::read_integer(value)?),
                 (NEXT_HOP_FACE_ID, _) => header.next_hop_face = Some(tlv::read_integer(value)?),
                 (CACHE_POLICY, _) => {
-                    header.no_cache = tlv::find(value, CACHE_POLICY_TYPE).map(tlv::read_integer) == Some(Ok(1))
+                    header.no_cache =
+                        tlv::find(value, CACHE_POLICY_TYPE).map(tlv::read_integer) == Some(Ok(1))
                 }
                 (CONGESTION_MARK, _) => header.congestion_mark = tlv::read_integer(value)? > 0,
                 (EXTENSION, _) => header.extension = value,
@@ -139,7 +149,11 @@ impl<'a> Frame<'a> {
         }
         if count > 1 {
             let sequence = sequence.ok_or(Malformed::BadLinkHeader)?;
-            header.piece = Some(Piece { sequence, index: index as u16, count: count as u16 });
+            header.piece = Some(Piece {
+                sequence,
+                index: index as u16,
+                count: count as u16,
+            });
         }
         Ok(Self { header, payload })
     }
@@ -148,10 +162,18 @@ impl<'a> Frame<'a> {
 impl LpHeader<'_> {
     #[inline]
     fn fields_size(&self) -> usize {
-        let bytes = |kind, value: &[u8]| if value.is_empty() { 0 } else { tlv::size(kind, value.len()) };
-        let integer = |kind, number: Option<u64>| number.map_or(0, |n| tlv::size(kind, tlv::integer_size(n)));
+        let bytes = |kind, value: &[u8]| {
+            if value.is_empty() {
+                0
+            } else {
+                tlv::size(kind, value.len())
+            }
+        };
+        let integer =
+            |kind, number: Option<u64>| number.map_or(0, |n| tlv::size(kind, tlv::integer_size(n)));
         self.piece.map_or(0, |piece| {
-            10 + integer(FRAG_INDEX, Some(piece.index.into())) + integer(FRAG_COUNT, Some(piece.count.into()))
+            10 + integer(FRAG_INDEX, Some(piece.index.into()))
+                + integer(FRAG_COUNT, Some(piece.count.into()))
         }) + bytes(PIT_TOKEN, self.pit_token)
             + 9 * (usize::from(self.nack.is_some()) + usize::from(self.no_cache))
             + integer(INCOMING_FACE_ID, self.incoming_face)
@@ -194,15 +216,22 @@ impl LpHeader<'_> {
         }
         // python-ndn takes a Nack without a reason for an Interest.
         if let Some(reason) = self.nack {
-            tlv::write_nested(out, NACK, |out| tlv::write_integer(out, NACK_REASON, reason.code()));
+            tlv::write_nested(out, NACK, |out| {
+                tlv::write_integer(out, NACK_REASON, reason.code())
+            });
         }
-        for (kind, face) in [(INCOMING_FACE_ID, self.incoming_face), (NEXT_HOP_FACE_ID, self.next_hop_face)] {
+        for (kind, face) in [
+            (INCOMING_FACE_ID, self.incoming_face),
+            (NEXT_HOP_FACE_ID, self.next_hop_face),
+        ] {
             if let Some(face) = face {
                 tlv::write_integer(out, kind, face);
             }
         }
         if self.no_cache {
-            tlv::write_nested(out, CACHE_POLICY, |out| tlv::write_integer(out, CACHE_POLICY_TYPE, 1));
+            tlv::write_nested(out, CACHE_POLICY, |out| {
+                tlv::write_integer(out, CACHE_POLICY_TYPE, 1)
+            });
         }
         if self.congestion_mark {
             tlv::write_integer(out, CONGESTION_MARK, 1);
@@ -215,5 +244,9 @@ impl LpHeader<'_> {
 
 #[inline]
 fn fragment_size(payload: usize) -> usize {
-    if payload == 0 { 0 } else { tlv::size(FRAGMENT, payload) }
+    if payload == 0 {
+        0
+    } else {
+        tlv::size(FRAGMENT, payload)
+    }
 }

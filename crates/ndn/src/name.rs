@@ -37,9 +37,15 @@ impl PartialEq for Name<'_> {
         match a.len() {
             length if length != b.len() => false,
             0..4 => a.iter().zip(b).all(|(a, b)| a == b),
-            4..8 => a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk(),
-            8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
-            17..=32 => a.first_chunk::<16>() == b.first_chunk() && a.last_chunk::<16>() == b.last_chunk(),
+            4..8 => {
+                a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk()
+            }
+            8..=16 => {
+                a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk()
+            }
+            17..=32 => {
+                a.first_chunk::<16>() == b.first_chunk() && a.last_chunk::<16>() == b.last_chunk()
+            }
             _ => a == b,
         }
     }
@@ -72,8 +78,12 @@ impl<'a> Name<'a> {
             let (kind, value, after) = tlv::read(rest).map_err(|_| Malformed::BadName)?;
             match kind {
                 3..=0xffff => {}
-                1 if value.len() == 32 => digests.implicit_at = after.is_empty().then_some(bytes.len() - rest.len()),
-                2 if value.len() == 32 => digests.repeated |= digests.parameters.replace(value).is_some(),
+                1 if value.len() == 32 => {
+                    digests.implicit_at = after.is_empty().then_some(bytes.len() - rest.len())
+                }
+                2 if value.len() == 32 => {
+                    digests.repeated |= digests.parameters.replace(value).is_some()
+                }
                 _ => return Err(Malformed::BadName),
             }
             rest = after;
@@ -110,7 +120,13 @@ impl<'a> Name<'a> {
             move || {
                 let (kind, value, after) = tlv::read(rest).ok()?;
                 rest = after;
-                Some((Component { kind: kind as u16, value }, Name(&self.0[..self.0.len() - after.len()])))
+                Some((
+                    Component {
+                        kind: kind as u16,
+                        value,
+                    },
+                    Name(&self.0[..self.0.len() - after.len()]),
+                ))
             },
         )
     }
@@ -132,7 +148,9 @@ impl<'a> Name<'a> {
 
     #[inline]
     pub fn starts_with(self, prefix: Name<'_>) -> bool {
-        self.0.get(..prefix.0.len()).is_some_and(|head| Name(head) == prefix)
+        self.0
+            .get(..prefix.0.len())
+            .is_some_and(|head| Name(head) == prefix)
     }
 
     /// What follows `prefix`.
@@ -146,7 +164,11 @@ impl<'a> Name<'a> {
         loop {
             match tlv::read(rest).ok()? {
                 (kind, value, []) => {
-                    let number = Component { kind: kind as u16, value }.number(SEGMENT)?;
+                    let number = Component {
+                        kind: kind as u16,
+                        value,
+                    }
+                    .number(SEGMENT)?;
                     return Some((Name(&self.0[..self.0.len() - rest.len()]), number));
                 }
                 (.., after) => rest = after,

@@ -8,13 +8,18 @@ pub fn read_number(bytes: &[u8]) -> Result<(u64, &[u8]), Malformed> {
     let (&first, rest) = bytes.split_first().ok_or(Malformed::Truncated)?;
     match first {
         0..=252 => Ok((first.into(), rest)),
-        253 => {
-            rest.split_first_chunk().map(|(n, rest)| (u16::from_be_bytes(*n).into(), rest)).ok_or(Malformed::Truncated)
-        }
-        254 => {
-            rest.split_first_chunk().map(|(n, rest)| (u32::from_be_bytes(*n).into(), rest)).ok_or(Malformed::Truncated)
-        }
-        255 => rest.split_first_chunk().map(|(n, rest)| (u64::from_be_bytes(*n), rest)).ok_or(Malformed::Truncated),
+        253 => rest
+            .split_first_chunk()
+            .map(|(n, rest)| (u16::from_be_bytes(*n).into(), rest))
+            .ok_or(Malformed::Truncated),
+        254 => rest
+            .split_first_chunk()
+            .map(|(n, rest)| (u32::from_be_bytes(*n).into(), rest))
+            .ok_or(Malformed::Truncated),
+        255 => rest
+            .split_first_chunk()
+            .map(|(n, rest)| (u64::from_be_bytes(*n), rest))
+            .ok_or(Malformed::Truncated),
     }
 }
 
@@ -22,7 +27,9 @@ pub fn read_number(bytes: &[u8]) -> Result<(u64, &[u8]), Malformed> {
 #[inline(always)]
 pub fn read(bytes: &[u8]) -> Result<(u64, &[u8], &[u8]), Malformed> {
     let (kind, length, rest) = match bytes {
-        [kind @ 0..=252, length @ 0..=252, rest @ ..] => (u64::from(*kind), usize::from(*length), rest),
+        [kind @ 0..=252, length @ 0..=252, rest @ ..] => {
+            (u64::from(*kind), usize::from(*length), rest)
+        }
         _ => read_long_head(bytes)?,
     };
     let (value, rest) = rest.split_at_checked(length).ok_or(Malformed::Truncated)?;
@@ -66,7 +73,10 @@ pub fn elements(mut bytes: &[u8]) -> impl Iterator<Item = Result<(u64, &[u8]), M
 
 /// The value of the first element of type `kind`.
 pub fn find(bytes: &[u8], kind: u64) -> Option<&[u8]> {
-    elements(bytes).map_while(Result::ok).find(|element| element.0 == kind).map(|element| element.1)
+    elements(bytes)
+        .map_while(Result::ok)
+        .find(|element| element.0 == kind)
+        .map(|element| element.1)
 }
 
 /// Whether a reader that does not know this type must reject the packet.
@@ -81,7 +91,10 @@ pub fn read_integer(value: &[u8]) -> Result<u64, Malformed> {
         [a] => Ok(a.into()),
         [a, b] => Ok(u16::from_be_bytes([a, b]).into()),
         [a, b, c, d] => Ok(u32::from_be_bytes([a, b, c, d]).into()),
-        _ => value.try_into().map(u64::from_be_bytes).or(Err(Malformed::BadField)),
+        _ => value
+            .try_into()
+            .map(u64::from_be_bytes)
+            .or(Err(Malformed::BadField)),
     }
 }
 

@@ -9,7 +9,10 @@ use crate::{Component, Name, NameBuf, tlv};
 /// Leaves room in a packet for its other elements.
 const MAX_NAME_SIZE: usize = 8000;
 const NUMBERS: [(&str, u16); 5] = [("seg", 50), ("off", 52), ("v", 54), ("t", 56), ("seq", 58)];
-const DIGESTS: [(&str, u16); 2] = [("sha256digest", IMPLICIT_DIGEST), ("params-sha256", PARAMETERS_DIGEST)];
+const DIGESTS: [(&str, u16); 2] = [
+    ("sha256digest", IMPLICIT_DIGEST),
+    ("params-sha256", PARAMETERS_DIGEST),
+];
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum UriError {
@@ -25,7 +28,11 @@ impl NameBuf {
     /// Takes a URI whose first slash may be left out, as in a trace's object ids or in the path of a URL.
     pub fn assign_path(&mut self, path: &str) -> Result<(), UriError> {
         let is_whole = path.starts_with('/') || path.starts_with("ndn:");
-        if is_whole { self.assign_uri(path) } else { self.assign_uri(&format!("/{path}")) }
+        if is_whole {
+            self.assign_uri(path)
+        } else {
+            self.assign_uri(&format!("/{path}"))
+        }
     }
 
     pub fn from_path(path: &str) -> Result<Self, UriError> {
@@ -35,10 +42,15 @@ impl NameBuf {
 
     /// Becomes the name that `uri` spells, in the same allocation.
     pub fn assign_uri(&mut self, uri: &str) -> Result<(), UriError> {
-        let path = uri.strip_prefix("ndn:").unwrap_or(uri).strip_prefix('/').ok_or(UriError::NotAbsolute)?;
+        let path = uri
+            .strip_prefix("ndn:")
+            .unwrap_or(uri)
+            .strip_prefix('/')
+            .ok_or(UriError::NotAbsolute)?;
         self.assign(Name::default());
         for text in path.split('/').filter(|text| !text.is_empty()) {
-            push_component(self, text).map_err(|why| UriError::BadComponent(text.chars().take(60).collect(), why))?;
+            push_component(self, text)
+                .map_err(|why| UriError::BadComponent(text.chars().take(60).collect(), why))?;
             if self.as_bytes().len() > MAX_NAME_SIZE {
                 return Err(UriError::TooLong);
             }
@@ -60,7 +72,12 @@ fn push_component(name: &mut NameBuf, text: &str) -> Result<(), &'static str> {
         }
         if let Some(&(_, kind)) = DIGESTS.iter().find(|known| known.0 == label) {
             let digest: Option<Vec<u8>> = rest.as_bytes().chunks(2).map(hex_byte).collect();
-            name.push(kind, &digest.filter(|bytes| bytes.len() == 32).ok_or("a digest is 64 hexadecimal digits")?);
+            name.push(
+                kind,
+                &digest
+                    .filter(|bytes| bytes.len() == 32)
+                    .ok_or("a digest is 64 hexadecimal digits")?,
+            );
             return Ok(());
         }
         // Any other label is plain text, as in the query of a logged URL.
@@ -69,7 +86,13 @@ fn push_component(name: &mut NameBuf, text: &str) -> Result<(), &'static str> {
         }
     }
     if value.bytes().all(|byte| byte == b'.') && !value.is_empty() {
-        name.push(kind, value.as_bytes().get(3..).ok_or("\".\" and \"..\" are reserved")?);
+        name.push(
+            kind,
+            value
+                .as_bytes()
+                .get(3..)
+                .ok_or("\".\" and \"..\" are reserved")?,
+        );
     } else if value.contains('%') {
         name.push(kind, &unescape(value.as_bytes()));
     } else {
@@ -106,11 +129,18 @@ impl fmt::Display for Component<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some((label, _)) = DIGESTS.iter().find(|known| known.1 == self.kind) {
             write!(f, "{label}=")?;
-            return self.value.iter().try_for_each(|byte| write!(f, "{byte:02x}"));
+            return self
+                .value
+                .iter()
+                .try_for_each(|byte| write!(f, "{byte:02x}"));
         }
         // A padded number is a different component from the shortest form, so it keeps its bytes.
-        let number = tlv::read_integer(self.value).ok().filter(|&n| tlv::integer_size(n) == self.value.len());
-        if let (Some((label, _)), Some(number)) = (NUMBERS.iter().find(|known| known.1 == self.kind), number) {
+        let number = tlv::read_integer(self.value)
+            .ok()
+            .filter(|&n| tlv::integer_size(n) == self.value.len());
+        if let (Some((label, _)), Some(number)) =
+            (NUMBERS.iter().find(|known| known.1 == self.kind), number)
+        {
             return write!(f, "{label}={number}");
         }
         if self.kind != GENERIC {
@@ -120,7 +150,9 @@ impl fmt::Display for Component<'_> {
             f.write_str("...")?;
         }
         self.value.iter().try_for_each(|&byte| match byte {
-            b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'.' | b'_' | b'~' => f.write_char(byte.into()),
+            b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'.' | b'_' | b'~' => {
+                f.write_char(byte.into())
+            }
             _ => write!(f, "%{byte:02X}"),
         })
     }
@@ -131,7 +163,8 @@ impl fmt::Display for Name<'_> {
         if self.is_empty() {
             return f.write_char('/');
         }
-        self.components().try_for_each(|component| write!(f, "/{component}"))
+        self.components()
+            .try_for_each(|component| write!(f, "/{component}"))
     }
 }
 
@@ -161,6 +194,8 @@ impl serde::Serialize for NameBuf {
 
 impl<'de> serde::Deserialize<'de> for NameBuf {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+        String::deserialize(deserializer)?
+            .parse()
+            .map_err(serde::de::Error::custom)
     }
 }

@@ -15,51 +15,105 @@ fn element(kind: u64, value: &[u8]) -> Vec<u8> {
 }
 
 fn any_name() -> impl Strategy<Value = NameBuf> {
-    let value = prop_oneof![vec(any::<u8>(), 0..6), vec(Just(b'.'), 0..5), vec(any::<u8>(), 250..260)];
+    let value = prop_oneof![
+        vec(any::<u8>(), 0..6),
+        vec(Just(b'.'), 0..5),
+        vec(any::<u8>(), 250..260)
+    ];
     vec((prop_oneof![Just(8), Just(50), 3..u16::MAX], value), 1..6).prop_map(|components| {
         let mut name = NameBuf::default();
-        components.iter().for_each(|(kind, value)| name.push(*kind, value));
+        components
+            .iter()
+            .for_each(|(kind, value)| name.push(*kind, value));
         name
     })
 }
 
 #[test]
 fn an_interest_has_the_bytes_of_the_specification() {
-    let wire = [5, 20, 7, 3, 8, 1, b'a', 33, 0, 18, 0, 10, 4, 1, 2, 3, 4, 12, 1, 200, 34, 0];
+    let wire = [
+        5, 20, 7, 3, 8, 1, b'a', 33, 0, 18, 0, 10, 4, 1, 2, 3, 4, 12, 1, 200, 34, 0,
+    ];
     assert_eq!(Interest::parse(&wire).unwrap_err(), Malformed::BadField);
-    let wire = [5, 21, 7, 3, 8, 1, b'a', 33, 0, 18, 0, 10, 4, 1, 2, 3, 4, 12, 1, 200, 34, 1, 9];
+    let wire = [
+        5, 21, 7, 3, 8, 1, b'a', 33, 0, 18, 0, 10, 4, 1, 2, 3, 4, 12, 1, 200, 34, 1, 9,
+    ];
     let a = name("/a");
     let mut builder = InterestBuilder::new(a.as_name(), 0x0102_0304);
-    (builder.can_be_prefix, builder.must_be_fresh, builder.lifetime_ms, builder.hop_limit) =
-        (true, true, Some(200), Some(9));
+    (
+        builder.can_be_prefix,
+        builder.must_be_fresh,
+        builder.lifetime_ms,
+        builder.hop_limit,
+    ) = (true, true, Some(200), Some(9));
     assert_eq!(builder.build(), wire);
     let interest = Interest::parse(&wire).unwrap();
-    assert_eq!((interest.nonce(), interest.lifetime_ms(), interest.hop_limit()), (Some(0x0102_0304), 200, Some(9)));
+    assert_eq!(
+        (
+            interest.nonce(),
+            interest.lifetime_ms(),
+            interest.hop_limit()
+        ),
+        (Some(0x0102_0304), 200, Some(9))
+    );
 }
 
 #[test]
 fn unknown_elements_pass_only_when_not_critical() {
-    let with = |kind| element(5, &[element(7, &[8, 1, b'a']), element(kind, b"x")].concat());
+    let with = |kind| {
+        element(
+            5,
+            &[element(7, &[8, 1, b'a']), element(kind, b"x")].concat(),
+        )
+    };
     assert!(Interest::parse(&with(200)).is_ok());
-    assert_eq!(Interest::parse(&with(201)).unwrap_err(), Malformed::CriticalElement);
-    assert_eq!(Interest::parse(&with(30 - 2)).unwrap_err(), Malformed::CriticalElement);
-    assert_eq!(Interest::parse(&element(5, &element(7, &[]))).unwrap_err(), Malformed::BadName);
-    assert_eq!(Data::parse(&element(6, &element(7, &[]))).unwrap_err(), Malformed::MissingSignature);
+    assert_eq!(
+        Interest::parse(&with(201)).unwrap_err(),
+        Malformed::CriticalElement
+    );
+    assert_eq!(
+        Interest::parse(&with(30 - 2)).unwrap_err(),
+        Malformed::CriticalElement
+    );
+    assert_eq!(
+        Interest::parse(&element(5, &element(7, &[]))).unwrap_err(),
+        Malformed::BadName
+    );
+    assert_eq!(
+        Data::parse(&element(6, &element(7, &[]))).unwrap_err(),
+        Malformed::MissingSignature
+    );
 }
 
 #[test]
 fn link_headers_follow_the_ignore_rule_and_the_order() {
-    let frame = |kinds: &[u64]| element(100, &kinds.iter().flat_map(|&kind| element(kind, &[1])).collect::<Vec<_>>());
+    let frame = |kinds: &[u64]| {
+        element(
+            100,
+            &kinds
+                .iter()
+                .flat_map(|&kind| element(kind, &[1]))
+                .collect::<Vec<_>>(),
+        )
+    };
     assert!(Frame::parse(&frame(&[804, 836, 836, 952, 80])).is_ok());
     for bad in [&[802][..], &[960], &[832, 812], &[804, 804], &[80, 832]] {
-        assert_eq!(Frame::parse(&frame(bad)), Err(Malformed::BadLinkHeader), "{bad:?}");
+        assert_eq!(
+            Frame::parse(&frame(bad)),
+            Err(Malformed::BadLinkHeader),
+            "{bad:?}"
+        );
     }
 }
 
 #[test]
 fn altered_parameters_are_refused() {
     let a = name("/a");
-    let mut wire = InterestBuilder { parameters: Some(b"x"), ..InterestBuilder::new(a.as_name(), 1) }.build();
+    let mut wire = InterestBuilder {
+        parameters: Some(b"x"),
+        ..InterestBuilder::new(a.as_name(), 1)
+    }
+    .build();
     assert!(Interest::parse(&wire).unwrap().has_parameters);
     *wire.last_mut().unwrap() = b'y';
     assert_eq!(Interest::parse(&wire).unwrap_err(), Malformed::BadDigest);
@@ -67,9 +121,15 @@ fn altered_parameters_are_refused() {
 
 #[test]
 fn uris_are_spelt_as_ndn_cxx_spells_them() {
-    assert_eq!(name("ndn:/a b/.../seg=256/32=x").as_bytes(), b"\x08\x03a b\x08\x00\x32\x02\x01\x00\x20\x01x");
+    assert_eq!(
+        name("ndn:/a b/.../seg=256/32=x").as_bytes(),
+        b"\x08\x03a b\x08\x00\x32\x02\x01\x00\x20\x01x"
+    );
     assert_eq!(name("/a b/q?x=1/").to_string(), "/a%20b/q%3Fx%3D1");
-    assert_eq!(name("/v/seg=7").as_name().split_segment(), Some((name("/v").as_name(), 7)));
+    assert_eq!(
+        name("/v/seg=7").as_name().split_segment(),
+        Some((name("/v").as_name(), 7))
+    );
     for bad in ["a", "/..", "/seg=x", "/sha256digest=00"] {
         assert!(bad.parse::<NameBuf>().is_err(), "{bad}");
     }

@@ -28,17 +28,39 @@ pub(crate) struct Adoptions {
 
 impl Adoptions {
     /// Returns the adopter, if the claim lost to one. A router holds at most `slots` flows.
-    pub fn claim(&mut self, now: Micros, router: RouterId, claim: Claim, slots: usize) -> Option<(NameKey, RouterId)> {
+    pub fn claim(
+        &mut self,
+        now: Micros,
+        router: RouterId,
+        claim: Claim,
+        slots: usize,
+    ) -> Option<(NameKey, RouterId)> {
         self.expire(now);
-        let (key, expires) = (NameKey::of(claim.flow.as_name()), now + claim.lease.min(LONGEST_LEASE));
+        let (key, expires) = (
+            NameKey::of(claim.flow.as_name()),
+            now + claim.lease.min(LONGEST_LEASE),
+        );
         let held = self.held.entry(router).or_default();
         match self.flows.get_mut(&key) {
             Some(adoption) if adoption.router != router => return Some((key, adoption.router)),
-            Some(adoption) => _ = self.expiries.remove(&(std::mem::replace(&mut adoption.expires, expires), key)),
+            Some(adoption) => {
+                _ = self
+                    .expiries
+                    .remove(&(std::mem::replace(&mut adoption.expires, expires), key))
+            }
             None if *held >= slots => return None,
             None => {
                 *held += 1;
-                self.flows.insert(key, Adoption { flow: claim.flow, class: claim.class, router, since: now, expires });
+                self.flows.insert(
+                    key,
+                    Adoption {
+                        flow: claim.flow,
+                        class: claim.class,
+                        router,
+                        since: now,
+                        expires,
+                    },
+                );
                 self.news.push((key, Some(router)));
             }
         }
@@ -49,7 +71,9 @@ impl Adoptions {
     fn end(&mut self, key: NameKey) {
         if let Some(adoption) = self.flows.remove(&key) {
             self.expiries.remove(&(adoption.expires, key));
-            self.held.entry(adoption.router).and_modify(|held| *held -= 1);
+            self.held
+                .entry(adoption.router)
+                .and_modify(|held| *held -= 1);
             self.news.push((key, None));
         }
     }
@@ -66,8 +90,12 @@ impl Adoptions {
 
     /// Ends the leases of routers that have failed or may no longer adopt.
     pub fn revoke(&mut self, unfit: impl Fn(RouterId) -> bool) {
-        let keys: Vec<NameKey> =
-            self.flows.iter().filter(|(_, adoption)| unfit(adoption.router)).map(|(key, _)| *key).collect();
+        let keys: Vec<NameKey> = self
+            .flows
+            .iter()
+            .filter(|(_, adoption)| unfit(adoption.router))
+            .map(|(key, _)| *key)
+            .collect();
         keys.into_iter().for_each(|key| self.end(key));
     }
 

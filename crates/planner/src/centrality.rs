@@ -24,11 +24,19 @@ pub(crate) struct Centrality {
 impl Centrality {
     pub fn of(graph: &Graph, spread: Spread) -> Self {
         let mut total = vec![0.0; 2 * graph.len()];
-        for partial in spread(JOBS, &|job| from_sources(graph, (job..graph.len()).step_by(JOBS))) {
-            total.iter_mut().zip(partial).for_each(|(total, part)| *total += part);
+        for partial in spread(JOBS, &|job| {
+            from_sources(graph, (job..graph.len()).step_by(JOBS))
+        }) {
+            total
+                .iter_mut()
+                .zip(partial)
+                .for_each(|(total, part)| *total += part);
         }
         let distance_sum = total.split_off(graph.len());
-        Self { betweenness: total, distance_sum }
+        Self {
+            betweenness: total,
+            distance_sum,
+        }
     }
 }
 
@@ -46,17 +54,31 @@ fn from_sources(graph: &Graph, sources: impl Iterator<Item = usize>) -> Vec<f64>
     let (mut result, mut search) = (vec![0.0; 2 * graph.len()], Search::new());
     let mut reached = vec![Reached::default(); graph.len()];
     for source in sources {
-        reached[source] = Reached { paths: 1.0, ..Reached::default() };
+        reached[source] = Reached {
+            paths: 1.0,
+            ..Reached::default()
+        };
         search.run_with(graph, &[source as RouterId], |from, to, tied| {
-            let paths = reached[from as usize].paths + if tied { reached[to as usize].paths } else { 0.0 };
+            let paths = reached[from as usize].paths
+                + if tied {
+                    reached[to as usize].paths
+                } else {
+                    0.0
+                };
             // A large grid has more paths than a float can count.
-            reached[to as usize] = Reached { paths: paths.min(1e300), dependency: 0.0, parent: from, tied };
+            reached[to as usize] = Reached {
+                paths: paths.min(1e300),
+                dependency: 0.0,
+                parent: from,
+                tied,
+            };
         });
         for &router in search.order[1..].iter().rev() {
             let (here, distance) = (reached[router as usize], search.distance[router as usize]);
             if here.tied {
-                let before =
-                    |&(neighbour, length): &(RouterId, u64)| search.distance[neighbour as usize] + length == distance;
+                let before = |&(neighbour, length): &(RouterId, u64)| {
+                    search.distance[neighbour as usize] + length == distance
+                };
                 for (neighbour, _) in graph.links(router).filter(before) {
                     let parent = &mut reached[neighbour as usize];
                     parent.dependency += parent.paths / here.paths * (1.0 + here.dependency);

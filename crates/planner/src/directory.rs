@@ -34,7 +34,9 @@ pub(crate) struct Geography<'a> {
 
 impl<'a> Geography<'a> {
     pub fn scheme(self, origin: &Origin) -> Scheme {
-        self.network.scheme(origin.provider.map(|at| &self.network.providers[at])).0
+        self.network
+            .scheme(origin.provider.map(|at| &self.network.providers[at]))
+            .0
     }
 
     /// The nearest holder but the edge itself, if it is no farther than the origin.
@@ -56,14 +58,24 @@ impl<'a> Geography<'a> {
     ) {
         let steering = self.scheme(origin).steering;
         for &holder in holders.filter(|_| steering.uses_directory()) {
-            let (Some(tree), rank) = (self.routing.tree_to(holder), self.routing.name_rank(holder)) else { continue };
-            let beside = |on| on == holder || self.routing.graph.links(holder).any(|link| link.0 == on);
+            let (Some(tree), rank) = (self.routing.tree_to(holder), self.routing.name_rank(holder))
+            else {
+                continue;
+            };
+            let beside =
+                |on| on == holder || self.routing.graph.links(holder).any(|link| link.0 == on);
             for (&edge, nearest) in edges.iter().zip(&mut *nearest) {
-                if let Some(delay) = tree.delay(edge).filter(|&delay| (delay, rank) < (nearest.delay, nearest.rank))
+                if let Some(delay) = tree
+                    .delay(edge)
+                    .filter(|&delay| (delay, rank) < (nearest.delay, nearest.rank))
                     && holder != edge
                     && (steering != Steering::NearbyHolder || origin.tree.path(edge).any(beside))
                 {
-                    *nearest = Nearest { delay, rank, holder: Some(holder) };
+                    *nearest = Nearest {
+                        delay,
+                        rank,
+                        holder: Some(holder),
+                    };
                 }
             }
         }
@@ -81,14 +93,21 @@ struct Nearest {
 impl Nearest {
     #[inline]
     fn within(origin: &Origin, edge: RouterId) -> Self {
-        Self { delay: origin.delay(edge).unwrap_or(Micros::MAX), rank: u32::MAX, holder: None }
+        Self {
+            delay: origin.delay(edge).unwrap_or(Micros::MAX),
+            rank: u32::MAX,
+            holder: None,
+        }
     }
 }
 
 impl Directory {
     /// A router is believed to hold at most `limit` names.
     pub fn place(&mut self, now: Micros, router: RouterId, name: NameBuf, limit: u64) {
-        let (key, held) = (NameKey::of(name.as_name()), self.held.entry(router).or_default());
+        let (key, held) = (
+            NameKey::of(name.as_name()),
+            self.held.entry(router).or_default(),
+        );
         if *held >= limit {
             return;
         }
@@ -108,7 +127,9 @@ impl Directory {
 
     /// Removes only this router's entry.
     pub fn evict(&mut self, router: RouterId, key: NameKey) {
-        let Some(listing) = self.listings.get_mut(&key) else { return };
+        let Some(listing) = self.listings.get_mut(&key) else {
+            return;
+        };
         if let Some(at) = listing.holders.iter().position(|&holder| holder == router) {
             listing.holders.swap_remove(at);
             self.held.entry(router).and_modify(|held| *held -= 1);
@@ -118,7 +139,11 @@ impl Directory {
 
     /// Has the name looked at again by the next [`Directory::publish`].
     pub fn touch(&mut self, key: NameKey) {
-        if let Some(listing) = self.listings.get_mut(&key).filter(|listing| !listing.changed) {
+        if let Some(listing) = self
+            .listings
+            .get_mut(&key)
+            .filter(|listing| !listing.changed)
+        {
             listing.changed = true;
             self.changed.push_back(key);
         }
@@ -150,7 +175,9 @@ impl Directory {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Listing> {
-        self.listings.values().filter(|listing| !listing.holders.is_empty())
+        self.listings
+            .values()
+            .filter(|listing| !listing.holders.is_empty())
     }
 
     /// Tells `hint` of each edge whose choice has changed, for up to `most` names. A name that no edge knows of yet is
@@ -165,21 +192,43 @@ impl Directory {
     ) {
         let (mut before, mut after) = (Vec::new(), Vec::new());
         while let Some(key) = self.changed.pop_front_if(|_| most > 0) {
-            let Some(listing) = self.listings.get_mut(&key) else { continue };
+            let Some(listing) = self.listings.get_mut(&key) else {
+                continue;
+            };
             listing.changed = false;
             let origin = geography.routing.origin(listing.name.as_name());
             let wanted = |origin: &&Origin| {
-                !listing.published.is_empty() || (!listing.holders.is_empty() && worth_telling(key, origin))
+                !listing.published.is_empty()
+                    || (!listing.holders.is_empty() && worth_telling(key, origin))
             };
             if let Some(origin) = origin.filter(wanted) {
                 let (old, new) = (&listing.published, &listing.holders);
                 before.clear();
                 before.extend(edges.iter().map(|&edge| Nearest::within(origin, edge)));
-                geography.weigh(edges, origin, old.iter().filter(|holder| new.contains(holder)), &mut before);
+                geography.weigh(
+                    edges,
+                    origin,
+                    old.iter().filter(|holder| new.contains(holder)),
+                    &mut before,
+                );
                 after.clone_from(&before);
-                geography.weigh(edges, origin, old.iter().filter(|holder| !new.contains(holder)), &mut before);
-                geography.weigh(edges, origin, new.iter().filter(|holder| !old.contains(holder)), &mut after);
-                let moved = before.iter().zip(&after).enumerate().filter(|(_, (was, is))| was.holder != is.holder);
+                geography.weigh(
+                    edges,
+                    origin,
+                    old.iter().filter(|holder| !new.contains(holder)),
+                    &mut before,
+                );
+                geography.weigh(
+                    edges,
+                    origin,
+                    new.iter().filter(|holder| !old.contains(holder)),
+                    &mut after,
+                );
+                let moved = before
+                    .iter()
+                    .zip(&after)
+                    .enumerate()
+                    .filter(|(_, (was, is))| was.holder != is.holder);
                 moved.for_each(|(at, (_, is))| hint(at, key, is.holder));
                 most -= 1;
                 listing.published.clone_from(&listing.holders);
@@ -191,12 +240,25 @@ impl Directory {
     }
 
     /// What an edge has been told of a name.
-    pub fn told(&self, geography: Geography<'_>, edge: RouterId, listing: &Listing) -> Option<RouterId> {
-        geography.choice(edge, geography.routing.origin(listing.name.as_name())?, &listing.published)
+    pub fn told(
+        &self,
+        geography: Geography<'_>,
+        edge: RouterId,
+        listing: &Listing,
+    ) -> Option<RouterId> {
+        geography.choice(
+            edge,
+            geography.routing.origin(listing.name.as_name())?,
+            &listing.published,
+        )
     }
 
     /// An edge's whole table.
-    pub fn table(&self, geography: Geography<'_>, edge: RouterId) -> Vec<(NameKey, Option<RouterId>)> {
+    pub fn table(
+        &self,
+        geography: Geography<'_>,
+        edge: RouterId,
+    ) -> Vec<(NameKey, Option<RouterId>)> {
         let mut table: Vec<_> = self
             .listings
             .iter()

@@ -21,16 +21,35 @@ pub(crate) struct Graph {
 impl Graph {
     /// The network's routers, and those of its links that `usable` accepts.
     pub fn new(network: &Network, metric: Metric, usable: impl Fn([RouterId; 2]) -> bool) -> Self {
-        let links = network.link_ends().into_iter().zip(&network.links).filter(|(ends, _)| usable(*ends));
-        let lengths = links.map(|(ends, link)| (ends, if metric == Metric::Hops { 1 } else { link.delay() as u32 }));
-        let mut arcs: Vec<_> = lengths.flat_map(|([a, b], length)| [(a, b, length), (b, a, length)]).collect();
+        let links = network
+            .link_ends()
+            .into_iter()
+            .zip(&network.links)
+            .filter(|(ends, _)| usable(*ends));
+        let lengths = links.map(|(ends, link)| {
+            (
+                ends,
+                if metric == Metric::Hops {
+                    1
+                } else {
+                    link.delay() as u32
+                },
+            )
+        });
+        let mut arcs: Vec<_> = lengths
+            .flat_map(|([a, b], length)| [(a, b, length), (b, a, length)])
+            .collect();
         arcs.sort_unstable();
         let longest = arcs.iter().map(|arc| arc.2).max().unwrap_or(1);
         let mut arcs = Csr::from_sorted_edges(&arcs).expect("a valid network repeats no link");
         while arcs.node_count() < network.routers.len() {
             arcs.add_node(());
         }
-        Self { arcs, len: network.routers.len(), longest }
+        Self {
+            arcs,
+            len: network.routers.len(),
+            longest,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -40,22 +59,35 @@ impl Graph {
     /// Each neighbour, and the length of the link to it.
     #[inline]
     pub fn links(&self, router: RouterId) -> impl Iterator<Item = (RouterId, u64)> {
-        let lengths = self.arcs.edges_slice(router).iter().map(|&length| u64::from(length));
-        self.arcs.neighbors_slice(router).iter().copied().zip(lengths)
+        let lengths = self
+            .arcs
+            .edges_slice(router)
+            .iter()
+            .map(|&length| u64::from(length));
+        self.arcs
+            .neighbors_slice(router)
+            .iter()
+            .copied()
+            .zip(lengths)
     }
 
     pub fn same_as(&self, other: &Self) -> bool {
-        self.len == other.len && (0..self.len as RouterId).all(|router| self.links(router).eq(other.links(router)))
+        self.len == other.len
+            && (0..self.len as RouterId).all(|router| self.links(router).eq(other.links(router)))
     }
 
     /// The connected parts, each in the order of the network's list.
     pub fn parts(&self) -> Vec<Vec<RouterId>> {
         let mut sets = UnionFind::new(self.len);
         for router in 0..self.len as RouterId {
-            self.links(router).for_each(|(neighbour, _)| _ = sets.union(router, neighbour));
+            self.links(router)
+                .for_each(|(neighbour, _)| _ = sets.union(router, neighbour));
         }
         let mut parts = vec![Vec::new(); self.len];
-        sets.into_labeling().into_iter().zip(0..).for_each(|(root, router)| parts[root as usize].push(router));
+        sets.into_labeling()
+            .into_iter()
+            .zip(0..)
+            .for_each(|(root, router)| parts[root as usize].push(router));
         parts.retain(|part| !part.is_empty());
         parts
     }
@@ -97,7 +129,12 @@ impl Search {
 
     /// Tells `arc` of each arc that gives its end the shortest path so far, and whether it only equals the best.
     #[inline]
-    pub fn run_with(&mut self, graph: &Graph, sources: &[RouterId], mut arc: impl FnMut(RouterId, RouterId, bool)) {
+    pub fn run_with(
+        &mut self,
+        graph: &Graph,
+        sources: &[RouterId],
+        mut arc: impl FnMut(RouterId, RouterId, bool),
+    ) {
         self.distance.clear();
         self.distance.resize(graph.len, UNREACHABLE);
         self.order.clear();
@@ -107,10 +144,20 @@ impl Search {
             self.nearest.push(Reverse(source.into()));
         }
         // The longest link spans less than the ring.
-        let shift = (graph.longest / (BUCKETS as u32 / 2) + 1).next_power_of_two().trailing_zeros();
+        let shift = (graph.longest / (BUCKETS as u32 / 2) + 1)
+            .next_power_of_two()
+            .trailing_zeros();
         let mut bucket = 0;
-        while let Some(entry) = self.nearest.pop().map(|entry| entry.0).or_else(|| self.open_next(&mut bucket)) {
-            let (distance, router) = (entry >> ROUTER_BITS, (entry & ((1 << ROUTER_BITS) - 1)) as RouterId);
+        while let Some(entry) = self
+            .nearest
+            .pop()
+            .map(|entry| entry.0)
+            .or_else(|| self.open_next(&mut bucket))
+        {
+            let (distance, router) = (
+                entry >> ROUTER_BITS,
+                (entry & ((1 << ROUTER_BITS) - 1)) as RouterId,
+            );
             if distance > self.distance[router as usize] {
                 continue;
             }
@@ -148,11 +195,17 @@ impl Search {
         let words = self.occupied.len();
         *bucket = (0..=words).find_map(|step| {
             let word = (*bucket / 64 + step) % words;
-            let bits = self.occupied[word] & if step == 0 { u64::MAX << (*bucket % 64) } else { u64::MAX };
+            let bits = self.occupied[word]
+                & if step == 0 {
+                    u64::MAX << (*bucket % 64)
+                } else {
+                    u64::MAX
+                };
             (bits != 0).then(|| word * 64 + bits.trailing_zeros() as usize)
         })?;
         self.occupied[*bucket / 64] &= !(1 << (*bucket % 64));
-        let (mut least, mut next) = self.waiting[std::mem::replace(&mut self.heads[*bucket], u32::MAX) as usize];
+        let (mut least, mut next) =
+            self.waiting[std::mem::replace(&mut self.heads[*bucket], u32::MAX) as usize];
         while let Some(&(entry, after)) = self.waiting.get(next as usize) {
             self.nearest.push(Reverse(entry.max(least)));
             (least, next) = (entry.min(least), after);
@@ -170,13 +223,23 @@ pub(crate) mod tests {
     /// Often disconnected, and with many equal paths when `longest` is small.
     pub fn random_network(rng: &mut fastrand::Rng, longest: u32) -> Network {
         let count = rng.usize(1..25);
-        let routers =
-            (0..count).map(|n| Router { name: format!("r{}", n * 7 % 25), users: rng.u64(..4), ..Default::default() });
-        let mut network = Network { routers: routers.collect(), ..Default::default() };
+        let routers = (0..count).map(|n| Router {
+            name: format!("r{}", n * 7 % 25),
+            users: rng.u64(..4),
+            ..Default::default()
+        });
+        let mut network = Network {
+            routers: routers.collect(),
+            ..Default::default()
+        };
         for _ in 0..rng.usize(..3 * count) {
             let [a, b] = [(); 2].map(|()| network.routers[rng.usize(..count)].name.clone());
             if a != b && !network.links.iter().any(|link| link.joins(&a, &b)) {
-                network.links.push(Link::new(a, b, f64::from(rng.u32(..=longest) >> rng.u32(..8)) / 1e3));
+                network.links.push(Link::new(
+                    a,
+                    b,
+                    f64::from(rng.u32(..=longest) >> rng.u32(..8)) / 1e3,
+                ));
             }
         }
         network
@@ -188,10 +251,19 @@ pub(crate) mod tests {
         for longest in [3, 600, 1023, 70_000, 60_000_000].repeat(60) {
             let graph = Graph::new(&random_network(&mut rng, longest), Metric::Delay, |_| true);
             search.run(&graph, &[0]);
-            let expected = petgraph::algo::dijkstra(&graph.arcs, 0, None, |arc| u64::from(*arc.weight()));
+            let expected =
+                petgraph::algo::dijkstra(&graph.arcs, 0, None, |arc| u64::from(*arc.weight()));
             assert_eq!(search.order.len(), expected.len());
-            assert!(expected.iter().all(|(&router, &distance)| search.distance[router as usize] == distance));
-            assert!(search.order.is_sorted_by_key(|&router| search.distance[router as usize]));
+            assert!(
+                expected
+                    .iter()
+                    .all(|(&router, &distance)| search.distance[router as usize] == distance)
+            );
+            assert!(
+                search
+                    .order
+                    .is_sorted_by_key(|&router| search.distance[router as usize])
+            );
         }
     }
 }

@@ -16,7 +16,9 @@ mod routing;
 
 pub use adoption::Adoption;
 pub use centrality::{Spread, serially};
-pub use control::{ControlPlane, Explanation, Holding, Memory, Notice, PeriodSample, Presence, RouterState};
+pub use control::{
+    ControlPlane, Explanation, Holding, Memory, Notice, PeriodSample, Presence, RouterState,
+};
 pub use dedicated::{Allocation, Plan, Planner, ProviderDemand, ProviderPlan, RouterPlan};
 pub use planned::Learnt;
 pub use popularity::Popularity;

@@ -24,8 +24,17 @@ pub(crate) struct Tree(Vec<Hop>);
 
 impl Tree {
     fn new(graph: &Graph, name_order: &[u32], search: &mut Search, roots: &[RouterId]) -> Self {
-        let mut hops = vec![Hop { delay: NONE, primary: NONE, backup: NONE }; graph.len()];
-        roots.iter().for_each(|&root| hops[root as usize].primary = root);
+        let mut hops = vec![
+            Hop {
+                delay: NONE,
+                primary: NONE,
+                backup: NONE
+            };
+            graph.len()
+        ];
+        roots
+            .iter()
+            .for_each(|&root| hops[root as usize].primary = root);
         search.run_with(graph, roots, |from, to, tied| {
             let primary = &mut hops[to as usize].primary;
             if !tied || name_order[from as usize] < name_order[*primary as usize] {
@@ -33,16 +42,26 @@ impl Tree {
             }
         });
         // Number the tree so that the routers behind any router are one range.
-        let (mut behind, mut first, mut next) =
-            (vec![1u32; graph.len()], vec![0u32; graph.len()], vec![0u32; graph.len() + 1]);
+        let (mut behind, mut first, mut next) = (
+            vec![1u32; graph.len()],
+            vec![0u32; graph.len()],
+            vec![0u32; graph.len() + 1],
+        );
         let parent = |hops: &[Hop], router: RouterId| {
-            Some(hops[router as usize].primary).filter(|&up| up != router).map(|up| up as usize)
+            Some(hops[router as usize].primary)
+                .filter(|&up| up != router)
+                .map(|up| up as usize)
         };
         for &router in search.order.iter().rev() {
-            parent(&hops, router).into_iter().for_each(|up| behind[up] += behind[router as usize]);
+            parent(&hops, router)
+                .into_iter()
+                .for_each(|up| behind[up] += behind[router as usize]);
         }
         for &router in &search.order {
-            let (at, up) = (router as usize, parent(&hops, router).unwrap_or(graph.len()));
+            let (at, up) = (
+                router as usize,
+                parent(&hops, router).unwrap_or(graph.len()),
+            );
             (first[at], next[at]) = (next[up], next[up] + 1);
             next[up] += behind[at];
         }
@@ -54,11 +73,15 @@ impl Tree {
             hop.delay = search.distance[router as usize].min(u64::from(NONE - 1)) as u32;
             // A backup that also avoids the primary survives that router's death, not only the link's.
             let rank = |&(other, length): &(RouterId, u64)| {
-                (passes(other, hop.primary), length + search.distance[other as usize], name_order[other as usize])
+                (
+                    passes(other, hop.primary),
+                    length + search.distance[other as usize],
+                    name_order[other as usize],
+                )
             };
-            let others = graph
-                .links(router)
-                .filter(|&(other, _)| hop.primary != router && other != hop.primary && !passes(other, router));
+            let others = graph.links(router).filter(|&(other, _)| {
+                hop.primary != router && other != hop.primary && !passes(other, router)
+            });
             hop.backup = others.min_by_key(rank).map_or(NONE, |link| link.0);
         }
         Self(hops)
@@ -66,18 +89,24 @@ impl Tree {
 
     #[inline]
     pub fn delay(&self, from: RouterId) -> Option<Micros> {
-        Some(self.0[from as usize].delay).filter(|&delay| delay != NONE).map(Micros::from)
+        Some(self.0[from as usize].delay)
+            .filter(|&delay| delay != NONE)
+            .map(Micros::from)
     }
 
     pub fn next_hops(&self, from: RouterId) -> Option<NextHops> {
         let hop = self.0[from as usize];
-        (hop.primary != NONE)
-            .then_some(NextHops { primary: hop.primary, backup: (hop.backup != NONE).then_some(hop.backup) })
+        (hop.primary != NONE).then_some(NextHops {
+            primary: hop.primary,
+            backup: (hop.backup != NONE).then_some(hop.backup),
+        })
     }
 
     /// From a router to its root, both included. Empty if there is no way.
     pub fn path(&self, from: RouterId) -> impl Iterator<Item = RouterId> {
-        let step = |&router: &RouterId| Some(self.0[router as usize].primary).filter(|&next| next != router);
+        let step = |&router: &RouterId| {
+            Some(self.0[router as usize].primary).filter(|&next| next != router)
+        };
         std::iter::successors(self.delay(from).map(|_| from), step)
     }
 }
@@ -118,8 +147,14 @@ impl Routing {
         let mut by_name: Vec<usize> = (0..network.routers.len()).collect();
         by_name.sort_by_key(|&at| &network.routers[at].name);
         let mut name_order = vec![0; by_name.len()];
-        by_name.into_iter().zip(0..).for_each(|(at, place)| name_order[at] = place);
-        let agents = |ends: [RouterId; 2]| ends.iter().all(|&end| network.routers[end as usize].is_agent());
+        by_name
+            .into_iter()
+            .zip(0..)
+            .for_each(|(at, place)| name_order[at] = place);
+        let agents = |ends: [RouterId; 2]| {
+            ends.iter()
+                .all(|&end| network.routers[end as usize].is_agent())
+        };
         Self {
             graph: Graph::new(network, Metric::Delay, &is_up),
             steerable: Graph::new(network, Metric::Delay, |ends| is_up(ends) && agents(ends)),
@@ -144,42 +179,73 @@ impl Routing {
         for (tree, router) in self.to_target.iter_mut().zip(0..) {
             changed |= tree.is_some() != wanted.contains(&router);
             let build = || Tree::new(&self.steerable, &self.name_order, &mut search, &[router]);
-            *tree = wanted.contains(&router).then(|| tree.take().unwrap_or_else(build));
+            *tree = wanted
+                .contains(&router)
+                .then(|| tree.take().unwrap_or_else(build));
         }
         changed
     }
 
     /// A prefix is served by the routers whose applications announce it. A provider's own router serves it when none
     /// does, or when it has an `origin`.
-    pub fn set_origins(&mut self, network: &Network, mut announced: BTreeMap<NameBuf, Vec<RouterId>>) {
+    pub fn set_origins(
+        &mut self,
+        network: &Network,
+        mut announced: BTreeMap<NameBuf, Vec<RouterId>>,
+    ) {
         let ids = network.router_ids();
         for provider in &network.providers {
-            let (roots, own) = (announced.entry(provider.prefix.clone()).or_default(), ids[provider.router.as_str()]);
+            let (roots, own) = (
+                announced.entry(provider.prefix.clone()).or_default(),
+                ids[provider.router.as_str()],
+            );
             if roots.is_empty() || (provider.origin.is_some() && !roots.contains(&own)) {
                 roots.push(own);
             }
         }
-        let providers: PrefixTable<usize> =
-            network.providers.iter().map(|provider| provider.prefix.clone()).zip(0..).collect();
+        let providers: PrefixTable<usize> = network
+            .providers
+            .iter()
+            .map(|provider| provider.prefix.clone())
+            .zip(0..)
+            .collect();
         let (old, mut search) = (std::mem::take(&mut self.by_roots), Search::new());
-        let origins = announced.into_iter().enumerate().map(|(index, (prefix, roots))| {
-            let provider = providers.longest(prefix.as_name()).map(|found| *found.1);
-            let behind =
-                providers.get(prefix.as_name()).map_or(0, |&at| micros_from_ms(network.providers[at].delay_ms));
-            let tree = self.by_roots.entry(roots).or_insert_with_key(|roots| {
-                old.get(roots)
-                    .cloned()
-                    .unwrap_or_else(|| Arc::new(Tree::new(&self.graph, &self.name_order, &mut search, roots)))
+        let origins = announced
+            .into_iter()
+            .enumerate()
+            .map(|(index, (prefix, roots))| {
+                let provider = providers.longest(prefix.as_name()).map(|found| *found.1);
+                let behind = providers
+                    .get(prefix.as_name())
+                    .map_or(0, |&at| micros_from_ms(network.providers[at].delay_ms));
+                let tree = self.by_roots.entry(roots).or_insert_with_key(|roots| {
+                    old.get(roots).cloned().unwrap_or_else(|| {
+                        Arc::new(Tree::new(&self.graph, &self.name_order, &mut search, roots))
+                    })
+                });
+                (
+                    prefix,
+                    Origin {
+                        index,
+                        provider,
+                        tree: tree.clone(),
+                        behind,
+                    },
+                )
             });
-            (prefix, Origin { index, provider, tree: tree.clone(), behind })
-        });
         self.origins = origins.collect();
-        self.by_prefix = self.origins.iter().map(|(prefix, origin)| (prefix.clone(), origin.index)).collect();
+        self.by_prefix = self
+            .origins
+            .iter()
+            .map(|(prefix, origin)| (prefix.clone(), origin.index))
+            .collect();
     }
 
     #[inline]
     pub fn origin(&self, name: Name<'_>) -> Option<&Origin> {
-        self.by_prefix.longest(name).map(|found| &self.origins[*found.1].1)
+        self.by_prefix
+            .longest(name)
+            .map(|found| &self.origins[*found.1].1)
     }
 
     #[inline]
@@ -200,15 +266,33 @@ impl Routing {
     }
 
     pub fn routes(&self, router: RouterId) -> BTreeMap<NameBuf, NextHops> {
-        let routes = self.origins.iter().filter_map(|(prefix, origin)| Some((prefix, origin.tree.next_hops(router)?)));
-        routes.filter(|(_, hops)| hops.primary != router).map(|(prefix, hops)| (prefix.clone(), hops)).collect()
+        let routes = self
+            .origins
+            .iter()
+            .filter_map(|(prefix, origin)| Some((prefix, origin.tree.next_hops(router)?)));
+        routes
+            .filter(|(_, hops)| hops.primary != router)
+            .map(|(prefix, hops)| (prefix.clone(), hops))
+            .collect()
     }
 
     pub fn targets(&self, network: &Network, from: RouterId) -> Arc<[Target]> {
-        let reachable =
-            self.to_target.iter().zip(&network.routers).zip(0..).filter_map(|((tree, settings), router)| {
-                let (via, delay) = (tree.as_ref()?.next_hops(from)?, tree.as_ref()?.delay(from)? as u32);
-                Some(Target { router, via, delay, cache: network.cache(settings).packets() as u32 })
+        let reachable = self
+            .to_target
+            .iter()
+            .zip(&network.routers)
+            .zip(0..)
+            .filter_map(|((tree, settings), router)| {
+                let (via, delay) = (
+                    tree.as_ref()?.next_hops(from)?,
+                    tree.as_ref()?.delay(from)? as u32,
+                );
+                Some(Target {
+                    router,
+                    via,
+                    delay,
+                    cache: network.cache(settings).packets() as u32,
+                })
             });
         reachable.collect()
     }
@@ -228,12 +312,30 @@ mod tests {
             routing.set_targets(&BTreeSet::from([0]));
             let tree = routing.tree_to(0).unwrap();
             for router in 1..network.routers.len() as RouterId {
-                let Some(hops) = tree.next_hops(router) else { continue };
-                let link = routing.graph.links(router).find(|link| link.0 == hops.primary).unwrap().1;
-                assert_eq!(tree.delay(router), tree.delay(hops.primary).map(|rest| rest + link));
-                let safe = |other: RouterId| other != hops.primary && tree.path(other).all(|on| on != router);
-                assert_eq!(hops.backup.is_some(), routing.graph.links(router).any(|link| safe(link.0)));
-                assert!(hops.backup.is_none_or(|backup| safe(backup) && tree.path(backup).last() == Some(0)));
+                let Some(hops) = tree.next_hops(router) else {
+                    continue;
+                };
+                let link = routing
+                    .graph
+                    .links(router)
+                    .find(|link| link.0 == hops.primary)
+                    .unwrap()
+                    .1;
+                assert_eq!(
+                    tree.delay(router),
+                    tree.delay(hops.primary).map(|rest| rest + link)
+                );
+                let safe = |other: RouterId| {
+                    other != hops.primary && tree.path(other).all(|on| on != router)
+                };
+                assert_eq!(
+                    hops.backup.is_some(),
+                    routing.graph.links(router).any(|link| safe(link.0))
+                );
+                assert!(
+                    hops.backup
+                        .is_none_or(|backup| safe(backup) && tree.path(backup).last() == Some(0))
+                );
                 backups += usize::from(hops.backup.is_some());
             }
         }

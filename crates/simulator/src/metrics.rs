@@ -26,7 +26,9 @@ impl Histogram {
             seen += count;
             seen as f64 >= wanted
         });
-        let (bucket, shift) = bucket.map_or((0, 0), |bucket| (bucket, (bucket >> Self::BITS).saturating_sub(1)));
+        let (bucket, shift) = bucket.map_or((0, 0), |bucket| {
+            (bucket, (bucket >> Self::BITS).saturating_sub(1))
+        });
         (((bucket - (shift << Self::BITS)) << shift) + (1 << shift) / 2) as f64 / 1e3
     }
 }
@@ -64,14 +66,25 @@ impl Tally {
             total.link_bytes += part.link_bytes;
             total.copies += part.copies;
             total.distinct += part.distinct;
-            total.latencies.0.resize(total.latencies.0.len().max(part.latencies.0.len()), 0);
-            total.latencies.0.iter_mut().zip(&part.latencies.0).for_each(|(total, count)| *total += count);
+            total
+                .latencies
+                .0
+                .resize(total.latencies.0.len().max(part.latencies.0.len()), 0);
+            total
+                .latencies
+                .0
+                .iter_mut()
+                .zip(&part.latencies.0)
+                .for_each(|(total, count)| *total += count);
         }
         total
     }
 
     fn metrics(&self, capacity: u64) -> Metrics {
-        let (share, answered) = (|part, whole| ratio(part, whole).unwrap_or(0.0), self.requests - self.lost);
+        let (share, answered) = (
+            |part, whole| ratio(part, whole).unwrap_or(0.0),
+            self.requests - self.lost,
+        );
         Metrics {
             requests: self.requests,
             hits: self.hits,
@@ -155,29 +168,72 @@ impl Metrics {
 
     /// A figure, and half the width of its confidence interval if it has one.
     pub fn figure(&self, name: &str) -> Option<(f64, Option<f64>)> {
-        let value = self.figures().into_iter().find(|figure| figure.0 == name)?.1;
-        Some((value, self.ci95.as_ref().and_then(|widths| widths.get(name)?.as_f64())))
+        let value = self
+            .figures()
+            .into_iter()
+            .find(|figure| figure.0 == name)?
+            .1;
+        Some((
+            value,
+            self.ci95
+                .as_ref()
+                .and_then(|widths| widths.get(name)?.as_f64()),
+        ))
     }
 
     fn of(runs: &[Counts], chosen: impl Fn(usize) -> bool) -> Self {
-        let tally =
-            |run: &Counts| Tally::sum(run.cells.iter().enumerate().filter(|(at, _)| chosen(*at)).map(|cell| cell.1));
+        let tally = |run: &Counts| {
+            Tally::sum(
+                run.cells
+                    .iter()
+                    .enumerate()
+                    .filter(|(at, _)| chosen(*at))
+                    .map(|cell| cell.1),
+            )
+        };
         let tallies: Vec<Tally> = runs.iter().map(tally).collect();
-        let each: Vec<_> = tallies.iter().zip(runs).map(|(tally, run)| tally.metrics(run.capacity).figures()).collect();
+        let each: Vec<_> = tallies
+            .iter()
+            .zip(runs)
+            .map(|(tally, run)| tally.metrics(run.capacity).figures())
+            .collect();
         let pooled = Tally::sum(tallies.iter()).metrics(runs.iter().map(|run| run.capacity).sum());
         let width = |(at, (name, _)): (usize, (&str, f64))| {
-            (name.to_owned(), half_width(&each.iter().map(|figures| figures[at].1).collect::<Vec<_>>()).into())
+            (
+                name.to_owned(),
+                half_width(&each.iter().map(|figures| figures[at].1).collect::<Vec<_>>()).into(),
+            )
         };
-        Self { ci95: (runs.len() > 1).then(|| pooled.figures().into_iter().enumerate().map(width).collect()), ..pooled }
+        Self {
+            ci95: (runs.len() > 1).then(|| {
+                pooled
+                    .figures()
+                    .into_iter()
+                    .enumerate()
+                    .map(width)
+                    .collect()
+            }),
+            ..pooled
+        }
     }
 }
 
 /// Student's t at 95%, from a table for few samples and from its expansion for more.
 fn half_width(samples: &[f64]) -> f64 {
-    let (count, mean) = (samples.len() as f64, samples.iter().sum::<f64>() / samples.len() as f64);
-    let variance = samples.iter().map(|sample| (sample - mean).powi(2)).sum::<f64>() / (count - 1.0);
+    let (count, mean) = (
+        samples.len() as f64,
+        samples.iter().sum::<f64>() / samples.len() as f64,
+    );
+    let variance = samples
+        .iter()
+        .map(|sample| (sample - mean).powi(2))
+        .sum::<f64>()
+        / (count - 1.0);
     let expansion = 1.96 + 2.373 / (count - 1.0) + 3.1 / (count - 1.0).powi(2);
-    [12.706, 4.303, 3.182, 2.776, 2.571].get(samples.len() - 2).unwrap_or(&expansion) * (variance / count).sqrt()
+    [12.706, 4.303, 3.182, 2.776, 2.571]
+        .get(samples.len() - 2)
+        .unwrap_or(&expansion)
+        * (variance / count).sqrt()
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -218,16 +274,27 @@ impl Outcome {
             data_bytes: runs.iter().map(|run| run.data_bytes).sum(),
             control_bytes: runs.iter().map(|run| run.control_bytes).sum(),
             queue_drops: runs.iter().map(|run| run.queue_drops).sum(),
-            busiest_link_mbps: runs.iter().map(|run| run.busiest_link_mbps).sum::<f64>() / runs.len() as f64,
+            busiest_link_mbps: runs.iter().map(|run| run.busiest_link_mbps).sum::<f64>()
+                / runs.len() as f64,
             providers: network.providers.iter().enumerate().map(provider).collect(),
-            classes: Class::ALL.iter().map(class).filter(|group| group.metrics.requests > 0).collect(),
+            classes: Class::ALL
+                .iter()
+                .map(class)
+                .filter(|group| group.metrics.requests > 0)
+                .collect(),
         }
     }
 
     /// The figures of one provider or class, or with `None` of all.
     pub fn group(&self, name: Option<&str>) -> Option<&Metrics> {
-        let Some(name) = name else { return Some(&self.metrics) };
-        self.providers.iter().chain(&self.classes).find(|group| group.name == name).map(|group| &group.metrics)
+        let Some(name) = name else {
+            return Some(&self.metrics);
+        };
+        self.providers
+            .iter()
+            .chain(&self.classes)
+            .find(|group| group.name == name)
+            .map(|group| &group.metrics)
     }
 }
 
@@ -240,7 +307,10 @@ mod tests {
         let mut histogram = Histogram::default();
         (1..=100_000).for_each(|latency| histogram.add(latency));
         for share in [0.001, 0.5, 0.95, 0.99] {
-            assert!((histogram.percentile_ms(share) / (100.0 * share) - 1.0).abs() < 0.005, "{share}");
+            assert!(
+                (histogram.percentile_ms(share) / (100.0 * share) - 1.0).abs() < 0.005,
+                "{share}"
+            );
         }
     }
 

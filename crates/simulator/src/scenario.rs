@@ -92,37 +92,79 @@ pub(crate) const LONGEST_S: f64 = 1e8;
 
 impl Conditions {
     pub fn validate(&self, network: &Network) -> Result<(), Invalid> {
-        let range =
-            |key: &str, value: Option<f64>, range| Invalid::check_range(format!("conditions.{key}"), value, range);
-        range("content_bytes", Some(self.content_bytes.into()), 0.0..=8192.0)?;
-        range("lifetime_ms", Some(self.lifetime_ms as f64), 1.0..=600_000.0)?;
-        range("retransmissions", Some(self.retransmissions.into()), 0.0..=100.0)?;
+        let range = |key: &str, value: Option<f64>, range| {
+            Invalid::check_range(format!("conditions.{key}"), value, range)
+        };
+        range(
+            "content_bytes",
+            Some(self.content_bytes.into()),
+            0.0..=8192.0,
+        )?;
+        range(
+            "lifetime_ms",
+            Some(self.lifetime_ms as f64),
+            1.0..=600_000.0,
+        )?;
+        range(
+            "retransmissions",
+            Some(self.retransmissions.into()),
+            0.0..=100.0,
+        )?;
         range("queue_packets", Some(self.queue_packets.into()), 1.0..=1e6)?;
         range("control_delay_ms", self.control_delay_ms, 0.0..=60_000.0)?;
         range("faults", Some(self.faults.len() as f64), 0.0..=10_000.0)?;
         if let Some(faults) = &self.control_faults {
-            for (key, share) in [("loss", faults.loss), ("repeat", faults.repeat), ("wrong_hints", faults.wrong_hints)]
-            {
+            for (key, share) in [
+                ("loss", faults.loss),
+                ("repeat", faults.repeat),
+                ("wrong_hints", faults.wrong_hints),
+            ] {
                 range(&format!("control_faults.{key}"), Some(share), 0.0..=1.0)?;
             }
-            range("control_faults.jitter_ms", Some(faults.jitter_ms), 0.0..=600_000.0)?;
+            range(
+                "control_faults.jitter_ms",
+                Some(faults.jitter_ms),
+                0.0..=600_000.0,
+            )?;
             range("control_faults.until_s", faults.until_s, 0.0..=LONGEST_S)?;
         }
         let ids = network.router_ids();
         for (index, fault) in self.faults.iter().enumerate() {
-            let refuse = |cause: String| Err(Invalid::new(&format!("conditions.faults[{index}]"), cause));
-            range(&format!("faults[{index}].at_s"), Some(fault.at_s), 0.0..=LONGEST_S)?;
-            range(&format!("faults[{index}].until_s"), fault.until_s, fault.at_s..=LONGEST_S)?;
-            let kinds = [fault.link.is_some(), fault.router.is_some(), fault.cut_off.is_some(), fault.controller];
+            let refuse =
+                |cause: String| Err(Invalid::new(&format!("conditions.faults[{index}]"), cause));
+            range(
+                &format!("faults[{index}].at_s"),
+                Some(fault.at_s),
+                0.0..=LONGEST_S,
+            )?;
+            range(
+                &format!("faults[{index}].until_s"),
+                fault.until_s,
+                fault.at_s..=LONGEST_S,
+            )?;
+            let kinds = [
+                fault.link.is_some(),
+                fault.router.is_some(),
+                fault.cut_off.is_some(),
+                fault.controller,
+            ];
             if kinds.iter().filter(|&&set| set).count() != 1 {
-                return refuse("a fault has exactly one of link, router, cut_off and controller".into());
+                return refuse(
+                    "a fault has exactly one of link, router, cut_off and controller".into(),
+                );
             }
-            if let Some(name) = fault.router.iter().chain(&fault.cut_off).find(|name| !ids.contains_key(name.as_str()))
+            if let Some(name) = fault
+                .router
+                .iter()
+                .chain(&fault.cut_off)
+                .find(|name| !ids.contains_key(name.as_str()))
             {
                 return refuse(format!("unknown router {name:?}"));
             }
-            if let Some([a, b]) =
-                fault.link.as_ref().filter(|[a, b]| !network.links.iter().any(|link| link.joins(a, b)))
+            if let Some([a, b]) = fault
+                .link
+                .as_ref()
+                .filter(|[a, b]| !network.links.iter().any(|link| link.joins(a, b)))
             {
                 return refuse(format!("no link joins {a:?} and {b:?}"));
             }
@@ -137,10 +179,16 @@ impl Scenario {
 
     pub fn validate(&self) -> Result<(), Invalid> {
         if self.network.routers.len() > Self::MAX_ROUTERS {
-            return Err(Invalid::new("routers", format!("the simulator takes at most {} routers", Self::MAX_ROUTERS)));
+            return Err(Invalid::new(
+                "routers",
+                format!("the simulator takes at most {} routers", Self::MAX_ROUTERS),
+            ));
         }
         if self.network.providers.is_empty() {
-            return Err(Invalid::new("providers", "the network has none, so nothing can be asked for"));
+            return Err(Invalid::new(
+                "providers",
+                "the network has none, so nothing can be asked for",
+            ));
         }
         if let Source::Generated(workload, _) = &self.source {
             workload.validate()?;
@@ -150,10 +198,16 @@ impl Scenario {
 
     /// How many requests there will be, where that is known beforehand.
     pub fn requests(&self) -> Option<u64> {
-        if let Source::Generated(workload, _) = &self.source { Some(workload.requests) } else { None }
+        if let Source::Generated(workload, _) = &self.source {
+            Some(workload.requests)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn warmup(&self) -> u64 {
-        self.conditions.warmup.unwrap_or(self.requests().unwrap_or(0) / 2)
+        self.conditions
+            .warmup
+            .unwrap_or(self.requests().unwrap_or(0) / 2)
     }
 }

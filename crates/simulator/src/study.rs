@@ -30,13 +30,25 @@ pub struct Row {
 }
 
 /// Runs each case with each seed. `progress` is told of further requests as they are made.
-pub fn run_cases(cases: &[Case], seeds: &[u64], progress: &(dyn Fn(u64) + Sync)) -> Result<Vec<Row>, FileError> {
+pub fn run_cases(
+    cases: &[Case],
+    seeds: &[u64],
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<Vec<Row>, FileError> {
     let run = |job: usize| {
-        let mut simulation = Simulation::new(&cases[job / seeds.len()].scenario, seeds[job % seeds.len()])?;
+        let mut simulation =
+            Simulation::new(&cases[job / seeds.len()].scenario, seeds[job % seeds.len()])?;
         simulation.replay(progress).map(|()| simulation.counts())
     };
-    cases.iter().try_for_each(|case| case.scenario.validate()).map_err(FileError::new)?;
-    let runs: Vec<_> = (0..cases.len() * seeds.len()).into_par_iter().with_max_len(1).map(run).collect();
+    cases
+        .iter()
+        .try_for_each(|case| case.scenario.validate())
+        .map_err(FileError::new)?;
+    let runs: Vec<_> = (0..cases.len() * seeds.len())
+        .into_par_iter()
+        .with_max_len(1)
+        .map(run)
+        .collect();
     let runs: Vec<_> = runs.into_iter().collect::<Result<_, _>>()?;
     let row = |(case, runs): (&Case, _)| {
         let (scheme, replacement) = case.scenario.network.scheme(None);
@@ -50,5 +62,9 @@ pub fn run_cases(cases: &[Case], seeds: &[u64], progress: &(dyn Fn(u64) + Sync))
             outcome: Outcome::of(&case.scenario.network, runs),
         }
     };
-    Ok(cases.iter().zip(runs.chunks(seeds.len())).map(row).collect())
+    Ok(cases
+        .iter()
+        .zip(runs.chunks(seeds.len()))
+        .map(row)
+        .collect())
 }

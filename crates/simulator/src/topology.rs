@@ -59,19 +59,36 @@ impl Topology {
         Invalid::check_range("topology.routers", f64::from(self.routers), 1.0..=10_000.0)?;
         Invalid::check_range("topology.degree", f64::from(self.degree), 1.0..=32.0)?;
         Invalid::check_range("topology.origins", f64::from(self.origins), 0.0..=1_000.0)?;
-        let (mut rng, count, name) =
-            (fastrand::Rng::with_seed(self.seed), self.routers as usize, |at| format!("r{at}"));
+        let (mut rng, count, name) = (
+            fastrand::Rng::with_seed(self.seed),
+            self.routers as usize,
+            |at| format!("r{at}"),
+        );
         let pairs: Vec<(usize, usize, f64)> = match self.shape {
-            Shape::Tree => (1..count).map(|at| ((at - 1) / self.degree as usize, at, rng.f64())).collect(),
+            Shape::Tree => (1..count)
+                .map(|at| ((at - 1) / self.degree as usize, at, rng.f64()))
+                .collect(),
             Shape::Waxman => self.waxman(&mut rng),
         };
-        let (longest, [low, high]) = (pairs.iter().map(|pair| pair.2).fold(1e-9, f64::max), self.delay_ms);
+        let (longest, [low, high]) = (
+            pairs.iter().map(|pair| pair.2).fold(1e-9, f64::max),
+            self.delay_ms,
+        );
         let link = |&(a, b, length): &(usize, usize, f64)| Link {
             bandwidth_mbps: self.bandwidth_mbps,
-            ..Link::new(name(a), name(b), ((low + (high - low) * length / longest) * 1e3).round() / 1e3)
+            ..Link::new(
+                name(a),
+                name(b),
+                ((low + (high - low) * length / longest) * 1e3).round() / 1e3,
+            )
         };
         network.links = pairs.iter().map(link).collect();
-        network.routers = (0..count).map(|at| Router { name: name(at), ..Router::default() }).collect();
+        network.routers = (0..count)
+            .map(|at| Router {
+                name: name(at),
+                ..Router::default()
+            })
+            .collect();
         let degrees = degrees(network);
         let mut order: Vec<usize> = (0..count).collect();
         order.sort_by_key(|&at| (degrees[at], Reverse(at)));
@@ -79,26 +96,39 @@ impl Topology {
             .iter()
             .take(self.edges.unwrap_or(self.routers) as usize)
             .for_each(|&at| network.routers[at].users = USERS);
-        network.providers.extend((0..self.origins).map(|at| Provider {
-            prefix: NameBuf::default().child(format!("p{at}")),
-            router: name(rng.usize(..count)),
-            delay_ms: self.origin_delay_ms,
-            ..Provider::default()
-        }));
+        network
+            .providers
+            .extend((0..self.origins).map(|at| Provider {
+                prefix: NameBuf::default().child(format!("p{at}")),
+                router: name(rng.usize(..count)),
+                delay_ms: self.origin_delay_ms,
+                ..Provider::default()
+            }));
         Ok(())
     }
 
     fn waxman(&self, rng: &mut fastrand::Rng) -> Vec<(usize, usize, f64)> {
         const REACH: f64 = 0.1;
         let places: Vec<[f64; 2]> = (0..self.routers).map(|_| [rng.f64(), rng.f64()]).collect();
-        let length = |a: usize, b: usize| (places[a][0] - places[b][0]).hypot(places[a][1] - places[b][1]);
+        let length =
+            |a: usize, b: usize| (places[a][0] - places[b][0]).hypot(places[a][1] - places[b][1]);
         let mut pairs = Vec::new();
         for at in 1..places.len() {
             // The least of these exponential draws is a weighted choice without replacement.
-            let draw = |other| (-(1.0 - rng.f64()).ln() * (length(at, other) / REACH).exp(), other);
+            let draw = |other| {
+                (
+                    -(1.0 - rng.f64()).ln() * (length(at, other) / REACH).exp(),
+                    other,
+                )
+            };
             let mut draws: Vec<(f64, usize)> = (0..at).map(draw).collect();
             draws.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-            pairs.extend(draws.iter().take(self.degree as usize).map(|&(_, other)| (other, at, length(at, other))));
+            pairs.extend(
+                draws
+                    .iter()
+                    .take(self.degree as usize)
+                    .map(|&(_, other)| (other, at, length(at, other))),
+            );
         }
         pairs
     }
@@ -106,7 +136,11 @@ impl Topology {
 
 fn degrees(network: &Network) -> Vec<u32> {
     let mut degrees = vec![0; network.routers.len()];
-    network.link_ends().into_iter().flatten().for_each(|end| degrees[end as usize] += 1);
+    network
+        .link_ends()
+        .into_iter()
+        .flatten()
+        .for_each(|end| degrees[end as usize] += 1);
     degrees
 }
 
@@ -116,17 +150,28 @@ pub fn add_example_providers(network: &mut Network, for_trace: bool) -> Option<S
     if !network.providers.is_empty() {
         return None;
     }
-    let (parts, degrees, mut sizes) = (Distances::new(network).parts, degrees(network), vec![0; network.routers.len()]);
+    let (parts, degrees, mut sizes) = (
+        Distances::new(network).parts,
+        degrees(network),
+        vec![0; network.routers.len()],
+    );
     parts.iter().for_each(|&part| sizes[part] += 1);
     let mut homes: Vec<usize> = (0..parts.len()).collect();
     homes.sort_by_key(|&at| Reverse((sizes[parts[at]], parts[at], degrees[at])));
     homes.truncate(sizes[parts[*homes.first()?]]);
-    let rentable = network.routers.iter().map(|router| network.rentable(router) as f64 * network.price(router));
+    let rentable = network
+        .routers
+        .iter()
+        .map(|router| network.rentable(router) as f64 * network.price(router));
     let on_cores = rentable.sum::<f64>() * network.planning.core_share;
     let examples: &[(&str, f64, f64)] = if for_trace {
         &[("/", 30.0, 0.0)]
     } else {
-        &[("/video", 30.0, 0.4), ("/maps", 20.0, 0.2), ("/news", 25.0, 0.0)]
+        &[
+            ("/video", 30.0, 0.4),
+            ("/maps", 20.0, 0.2),
+            ("/news", 25.0, 0.0),
+        ]
     };
     for (&(prefix, delay_ms, share), &home) in examples.iter().zip(homes.iter().cycle()) {
         let (prefix, router) = (prefix.parse().ok()?, network.routers[home].name.clone());
@@ -138,11 +183,16 @@ pub fn add_example_providers(network: &mut Network, for_trace: bool) -> Option<S
             ..Provider::default()
         });
     }
-    let list = network
-        .providers
-        .iter()
-        .map(|p| format!("{} ({} ms behind {}, budget {})", p.prefix, p.delay_ms, p.router, p.budget));
-    Some(format!("the network has no providers, so it gets {}", list.collect::<Vec<_>>().join(", ")))
+    let list = network.providers.iter().map(|p| {
+        format!(
+            "{} ({} ms behind {}, budget {})",
+            p.prefix, p.delay_ms, p.router, p.budget
+        )
+    });
+    Some(format!(
+        "the network has no providers, so it gets {}",
+        list.collect::<Vec<_>>().join(", ")
+    ))
 }
 
 pub(crate) struct Distances {
@@ -153,24 +203,39 @@ pub(crate) struct Distances {
 
 impl Distances {
     pub fn new(network: &Network) -> Self {
-        let (mut graph, mut sets) = (UnGraph::default(), petgraph::unionfind::UnionFind::new(network.routers.len()));
+        let (mut graph, mut sets) = (
+            UnGraph::default(),
+            petgraph::unionfind::UnionFind::new(network.routers.len()),
+        );
         network.routers.iter().for_each(|_| _ = graph.add_node(()));
         for ([a, b], link) in network.link_ends().into_iter().zip(&network.links) {
             graph.add_edge(a.into(), b.into(), link.delay());
             sets.union(a as usize, b as usize);
         }
-        Self { graph, parts: sets.into_labeling() }
+        Self {
+            graph,
+            parts: sets.into_labeling(),
+        }
     }
 
     pub fn from(&self, source: RouterId) -> Vec<Option<Micros>> {
-        let found = petgraph::algo::dijkstra(&self.graph, source.into(), None, |link| *link.weight());
-        self.graph.node_indices().map(|router| found.get(&router).copied()).collect()
+        let found =
+            petgraph::algo::dijkstra(&self.graph, source.into(), None, |link| *link.weight());
+        self.graph
+            .node_indices()
+            .map(|router| found.get(&router).copied())
+            .collect()
     }
 
     /// The edges that can reach one of `homes`. With `all`, or if there are none, every router that can.
     pub fn edges(&self, network: &Network, homes: &[RouterId], all: bool) -> Vec<RouterId> {
-        let reaches = |at: &RouterId| homes.iter().any(|&home| self.parts[home as usize] == self.parts[*at as usize]);
-        let mut routers: Vec<RouterId> = (0..self.parts.len() as RouterId).filter(reaches).collect();
+        let reaches = |at: &RouterId| {
+            homes
+                .iter()
+                .any(|&home| self.parts[home as usize] == self.parts[*at as usize])
+        };
+        let mut routers: Vec<RouterId> =
+            (0..self.parts.len() as RouterId).filter(reaches).collect();
         let has_users = |at: &RouterId| network.routers[*at as usize].users > 0;
         if !all && routers.iter().any(has_users) {
             routers.retain(has_users);
@@ -185,9 +250,13 @@ impl Distances {
             for (nearest, delay) in nearest.iter_mut().zip(self.from(centre)) {
                 *nearest = (*nearest).min((delay.unwrap_or(Micros::MAX), region));
             }
-            let linked =
-                nearest.iter().zip(0..).filter(|(_, at)| self.graph.neighbors(RouterId::into(*at)).next().is_some());
-            centre = linked.max_by_key(|(nearest, _)| nearest.0).map_or(0, |(_, at)| at);
+            let linked = nearest
+                .iter()
+                .zip(0..)
+                .filter(|(_, at)| self.graph.neighbors(RouterId::into(*at)).next().is_some());
+            centre = linked
+                .max_by_key(|(nearest, _)| nearest.0)
+                .map_or(0, |(_, at)| at);
         }
         nearest.into_iter().map(|(_, region)| region).collect()
     }

@@ -27,7 +27,10 @@ impl Answer {
 
     #[track_caller]
     pub fn is_problem(&self, status: u16, words: &str) {
-        let detail = self.json()["detail"].as_str().unwrap_or_default().to_owned();
+        let detail = self.json()["detail"]
+            .as_str()
+            .unwrap_or_default()
+            .to_owned();
         assert!(
             self.status == status
                 && self.headers["content-type"] == "application/problem+json"
@@ -39,22 +42,46 @@ impl Answer {
 
 impl Api {
     pub fn new(url: &str, authority: Option<&str>) -> Self {
-        let root = authority.map(|path| Certificate::from_pem(&std::fs::read(path).unwrap()).unwrap());
+        let root =
+            authority.map(|path| Certificate::from_pem(&std::fs::read(path).unwrap()).unwrap());
         let tls = TlsConfig::builder().root_certs(RootCerts::new_with_certs(root.as_slice()));
-        let tls = tls.unversioned_rustls_crypto_provider(cacheplane_controller::access::cryptography()).build();
-        let config =
-            ureq::Agent::config_builder().http_status_as_error(false).proxy(None).timeout_global(Some(PATIENCE));
-        Self { url: url.into(), token: None, agent: config.tls_config(tls).build().into() }
+        let tls = tls
+            .unversioned_rustls_crypto_provider(cacheplane_controller::access::cryptography())
+            .build();
+        let config = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            .proxy(None)
+            .timeout_global(Some(PATIENCE));
+        Self {
+            url: url.into(),
+            token: None,
+            agent: config.tls_config(tls).build().into(),
+        }
     }
 
     /// `path` is from the root.
-    pub fn request(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &str) -> Answer {
+    pub fn request(
+        &self,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: &str,
+    ) -> Answer {
         let bearer = self.token.as_ref().map(|token| format!("Bearer {token}"));
-        let headers = headers.iter().copied().chain(bearer.as_deref().map(|bearer| ("authorization", bearer)));
-        let request = headers.fold(Request::builder(), |request, (name, value)| request.header(name, value));
-        let Ok(mut answer) =
-            self.agent.run(request.method(method).uri(format!("{}{path}", self.url)).body(body).unwrap())
-        else {
+        let headers = headers
+            .iter()
+            .copied()
+            .chain(bearer.as_deref().map(|bearer| ("authorization", bearer)));
+        let request = headers.fold(Request::builder(), |request, (name, value)| {
+            request.header(name, value)
+        });
+        let Ok(mut answer) = self.agent.run(
+            request
+                .method(method)
+                .uri(format!("{}{path}", self.url))
+                .body(body)
+                .unwrap(),
+        ) else {
             return Answer::default();
         };
         Answer {
@@ -69,14 +96,21 @@ impl Api {
             method,
             &format!("/api/v1{path}"),
             &[],
-            &if body.is_null() { String::new() } else { body.to_string() },
+            &if body.is_null() {
+                String::new()
+            } else {
+                body.to_string()
+            },
         )
     }
 
     #[track_caller]
     pub fn call(&self, method: &str, path: &str, body: Value) -> Value {
         let answer = self.send(method, path, body);
-        assert!((200..300).contains(&answer.status), "{method} {path}: {answer:?}");
+        assert!(
+            (200..300).contains(&answer.status),
+            "{method} {path}: {answer:?}"
+        );
         answer.json()
     }
 

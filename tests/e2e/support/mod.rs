@@ -40,13 +40,20 @@ pub fn pause(milliseconds: u64) {
 /// Says so past the harness, which would hide it.
 fn or_skip<T>(found: Option<T>, lack: &str) -> Option<T> {
     if found.is_none() {
-        _ = writeln!(std::io::stderr(), "skipped {}: {lack}", std::thread::current().name().unwrap_or("a test"));
+        _ = writeln!(
+            std::io::stderr(),
+            "skipped {}: {lack}",
+            std::thread::current().name().unwrap_or("a test")
+        );
     }
     found
 }
 
 pub fn variable(name: &str) -> Option<String> {
-    or_skip(std::env::var(name).ok().filter(|value| !value.is_empty()), &format!("{name} is not set"))
+    or_skip(
+        std::env::var(name).ok().filter(|value| !value.is_empty()),
+        &format!("{name} is not set"),
+    )
 }
 
 /// A path in the folder of outside data.
@@ -55,9 +62,15 @@ pub fn outside(path: &str) -> Option<String> {
 }
 
 pub fn on_path(programs: &[&str]) -> Option<()> {
-    let folders: Vec<PathBuf> = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect();
-    let missing = programs.iter().find(|program| !folders.iter().any(|folder| folder.join(program).is_file()));
-    or_skip(missing.is_none().then_some(()), &format!("{} is not on PATH", missing.unwrap_or(&"")))
+    let folders: Vec<PathBuf> =
+        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect();
+    let missing = programs
+        .iter()
+        .find(|program| !folders.iter().any(|folder| folder.join(program).is_file()));
+    or_skip(
+        missing.is_none().then_some(()),
+        &format!("{} is not on PATH", missing.unwrap_or(&"")),
+    )
 }
 
 pub fn in_project(path: &str) -> String {
@@ -75,7 +88,9 @@ pub fn python(script: &str) -> Option<Command> {
 pub fn free_port() -> u16 {
     static NEXT: AtomicU16 = AtomicU16::new(0);
     let ports = std::iter::repeat_with(|| {
-        12_000 + (std::process::id() % 20) as u16 * 1000 + NEXT.fetch_add(1, Ordering::Relaxed) % 1000
+        12_000
+            + (std::process::id() % 20) as u16 * 1000
+            + NEXT.fetch_add(1, Ordering::Relaxed) % 1000
     });
     let is_free = |port: &u16| {
         std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok()
@@ -107,10 +122,14 @@ pub fn read_json(path: impl AsRef<Path>) -> Value {
 
 #[track_caller]
 pub fn list(value: &Value) -> &[Value] {
-    value.as_array().unwrap_or_else(|| panic!("not a list: {value}"))
+    value
+        .as_array()
+        .unwrap_or_else(|| panic!("not a list: {value}"))
 }
 
 #[track_caller]
 pub fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("not a number: {value}"))
+    value
+        .as_f64()
+        .unwrap_or_else(|| panic!("not a number: {value}"))
 }

@@ -19,8 +19,13 @@ pub fn cacheplane(arguments: &[&str]) -> Command {
 #[track_caller]
 pub fn succeeds(command: &mut Command) -> String {
     let output = command.output().unwrap();
-    let [out, error] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
-    assert!(output.status.success(), "{command:?}: {}\n{out}\n{error}", output.status);
+    let [out, error] =
+        [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+    assert!(
+        output.status.success(),
+        "{command:?}: {}\n{out}\n{error}",
+        output.status
+    );
     out
 }
 
@@ -40,7 +45,9 @@ pub fn refused(arguments: &[&str], words: &str) {
     let output = cacheplane(arguments).output().unwrap();
     let error = String::from_utf8_lossy(&output.stderr);
     assert!(
-        matches!(output.status.code(), Some(1 | 2)) && output.stdout.is_empty() && error.contains(words),
+        matches!(output.status.code(), Some(1 | 2))
+            && output.stdout.is_empty()
+            && error.contains(words),
         "{arguments:?}: {}: {error}",
         output.status
     );
@@ -55,20 +62,34 @@ pub struct Process {
 impl Process {
     pub fn start(command: &mut Command) -> Self {
         let log = tempfile::NamedTempFile::new().unwrap();
-        let sink = || Stdio::from(std::fs::File::options().append(true).open(log.path()).unwrap());
-        Self { child: command.stdout(sink()).stderr(sink()).spawn().unwrap(), log }
+        let sink = || {
+            Stdio::from(
+                std::fs::File::options()
+                    .append(true)
+                    .open(log.path())
+                    .unwrap(),
+            )
+        };
+        Self {
+            child: command.stdout(sink()).stderr(sink()).spawn().unwrap(),
+            log,
+        }
     }
 
     /// Both outputs so far.
     pub fn log(&self) -> String {
         let (mut file, mut bytes) = (self.log.as_file(), Vec::new());
-        file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
+        file.rewind()
+            .and_then(|()| file.read_to_end(&mut bytes))
+            .unwrap();
         String::from_utf8_lossy(&bytes).into_owned()
     }
 
     #[track_caller]
     pub fn logs(&self, words: &str) {
-        eventually(&format!("the log has {words:?}"), || self.log().contains(words));
+        eventually(&format!("the log has {words:?}"), || {
+            self.log().contains(words)
+        });
     }
 
     pub fn signal(&self, name: &str) {
@@ -86,7 +107,9 @@ impl Process {
     }
 
     pub fn wait(&mut self) -> ExitStatus {
-        eventually("the process has ended", || self.child.try_wait().unwrap().is_some());
+        eventually("the process has ended", || {
+            self.child.try_wait().unwrap().is_some()
+        });
         self.child.wait().unwrap()
     }
 

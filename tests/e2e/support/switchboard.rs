@@ -18,9 +18,18 @@ pub struct Switchboard {
 impl Switchboard {
     pub fn new(routers: usize) -> Arc<Self> {
         let lines = (0..routers)
-            .map(|_| (UdpSocket::bind("127.0.0.1:0").unwrap(), ([127, 0, 0, 1], free_port()).into()))
+            .map(|_| {
+                (
+                    UdpSocket::bind("127.0.0.1:0").unwrap(),
+                    ([127, 0, 0, 1], free_port()).into(),
+                )
+            })
             .collect();
-        let board = Arc::new(Self { lines, cut: Mutex::default(), largest: AtomicUsize::new(0) });
+        let board = Arc::new(Self {
+            lines,
+            cut: Mutex::default(),
+            largest: AtomicUsize::new(0),
+        });
         for to in 0..routers {
             let (board, mut buffer) = (Arc::downgrade(&board), vec![0; 10_000]);
             std::thread::spawn(move || {
@@ -33,12 +42,24 @@ impl Switchboard {
     }
 
     fn relay(&self, to: usize, buffer: &mut [u8]) -> Option<usize> {
-        self.lines[to].0.set_read_timeout(Some(Duration::from_millis(200))).ok()?;
+        self.lines[to]
+            .0
+            .set_read_timeout(Some(Duration::from_millis(200)))
+            .ok()?;
         let (size, sender) = self.lines[to].0.recv_from(buffer).ok()?;
         let from = self.lines.iter().position(|line| line.1 == sender)?;
         self.largest.fetch_max(size, Ordering::Relaxed);
-        let open = !self.cut.lock().unwrap().contains(&[from.min(to), from.max(to)]);
-        open.then(|| self.lines[from].0.send_to(&buffer[..size], self.lines[to].1).ok())?
+        let open = !self
+            .cut
+            .lock()
+            .unwrap()
+            .contains(&[from.min(to), from.max(to)]);
+        open.then(|| {
+            self.lines[from]
+                .0
+                .send_to(&buffer[..size], self.lines[to].1)
+                .ok()
+        })?
     }
 
     pub fn public(&self, router: usize) -> String {
@@ -59,16 +80,32 @@ pub struct Tunnel {
 
 impl Tunnel {
     pub fn to(target: &str) -> Self {
-        let (listener, target, open) =
-            (TcpListener::bind("127.0.0.1:0").unwrap(), target.to_owned(), Arc::new(Mutex::new(Some(Vec::new()))));
-        let tunnel = Self { address: listener.local_addr().unwrap().to_string(), open: open.clone() };
+        let (listener, target, open) = (
+            TcpListener::bind("127.0.0.1:0").unwrap(),
+            target.to_owned(),
+            Arc::new(Mutex::new(Some(Vec::new()))),
+        );
+        let tunnel = Self {
+            address: listener.local_addr().unwrap().to_string(),
+            open: open.clone(),
+        };
         std::thread::spawn(move || {
             for near in listener.incoming().flatten() {
-                let (Some(open), Ok(far)) = (&mut *open.lock().unwrap(), TcpStream::connect(&target)) else { continue };
+                let (Some(open), Ok(far)) =
+                    (&mut *open.lock().unwrap(), TcpStream::connect(&target))
+                else {
+                    continue;
+                };
                 for (from, to) in [(&near, &far), (&far, &near)] {
-                    let [mut from, mut to, kept] = [from, to, to].map(|stream| stream.try_clone().unwrap());
+                    let [mut from, mut to, kept] =
+                        [from, to, to].map(|stream| stream.try_clone().unwrap());
                     open.push(kept);
-                    std::thread::spawn(move || (std::io::copy(&mut from, &mut to), to.shutdown(Shutdown::Both)));
+                    std::thread::spawn(move || {
+                        (
+                            std::io::copy(&mut from, &mut to),
+                            to.shutdown(Shutdown::Both),
+                        )
+                    });
                 }
             }
         });
@@ -77,6 +114,9 @@ impl Tunnel {
 
     pub fn set_open(&self, open: bool) {
         let carried = std::mem::replace(&mut *self.open.lock().unwrap(), open.then(Vec::new));
-        carried.iter().flatten().for_each(|stream| _ = stream.shutdown(Shutdown::Both));
+        carried
+            .iter()
+            .flatten()
+            .for_each(|stream| _ = stream.shutdown(Shutdown::Both));
     }
 }

@@ -4,7 +4,10 @@ use super::{Edge, Filled, Node, Topology, lines, opens_with};
 use crate::FileError;
 
 pub(super) fn recognises(text: &str) -> bool {
-    opens_with(text, |line| line.strip_prefix("Topology:").is_some_and(|rest| rest.trim_start().starts_with('(')))
+    opens_with(text, |line| {
+        line.strip_prefix("Topology:")
+            .is_some_and(|rest| rest.trim_start().starts_with('('))
+    })
 }
 
 pub(super) fn read(text: &str, topology: &mut Topology) -> Filled {
@@ -14,9 +17,14 @@ pub(super) fn read(text: &str, topology: &mut Topology) -> Filled {
         let words: Vec<&str> = content.split_whitespace().take(5).collect();
         match (section, &words[..]) {
             (_, ["Topology:", ..]) => {
-                promised = content.split(|c: char| !c.is_ascii_digit()).filter_map(|word| word.parse().ok()).collect();
+                promised = content
+                    .split(|c: char| !c.is_ascii_digit())
+                    .filter_map(|word| word.parse().ok())
+                    .collect();
             }
-            (_, [title, ..]) if title.starts_with("Nodes:") || title.starts_with("Edges:") => section = &title[..5],
+            (_, [title, ..]) if title.starts_with("Nodes:") || title.starts_with("Edges:") => {
+                section = &title[..5]
+            }
             ("Nodes", [id, ..]) => topology.add_node(Some(line), Node::new(id))?,
             ("Edges", [_, a, b, _, delay]) => {
                 let mut edge = Edge::new(Some(line), a, b);
@@ -26,7 +34,12 @@ pub(super) fn read(text: &str, topology: &mut Topology) -> Filled {
                 }
                 topology.add_edge(edge)?;
             }
-            ("Edges", _) => return Err(FileError::at(line, "an edge needs an id, two ends, a length and a delay")),
+            ("Edges", _) => {
+                return Err(FileError::at(
+                    line,
+                    "an edge needs an id, two ends, a length and a delay",
+                ));
+            }
             _ => {}
         }
     }

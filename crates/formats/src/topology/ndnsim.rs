@@ -10,7 +10,11 @@ pub(super) fn recognises(text: &str) -> bool {
 pub(super) fn read(text: &str, topology: &mut Topology) -> Filled {
     let mut section = String::new();
     for (line, content) in lines(text) {
-        let words: Vec<&str> = content.split_whitespace().take_while(|word| !word.starts_with('#')).take(5).collect();
+        let words: Vec<&str> = content
+            .split_whitespace()
+            .take_while(|word| !word.starts_with('#'))
+            .take(5)
+            .collect();
         match (section.as_str(), &words[..]) {
             (_, [title]) if ["router", "link"].contains(&title.to_lowercase().as_str()) => {
                 section = title.to_lowercase()
@@ -19,7 +23,9 @@ pub(super) fn read(text: &str, topology: &mut Topology) -> Filled {
             ("link", [a, b, rest @ ..]) => {
                 let mut edge = Edge::new(Some(line), a, b);
                 // ns-3 reads a rate without a unit as bits per second.
-                let rate = rest.first().map(|rate| rate.to_string() + if rate.ends_with('s') { "" } else { "bps" });
+                let rate = rest
+                    .first()
+                    .map(|rate| rate.to_string() + if rate.ends_with('s') { "" } else { "bps" });
                 edge.set("bw", &rate.unwrap_or_default())?;
                 edge.set("delay", rest.get(2).unwrap_or(&""))?;
                 topology.add_edge(edge)?;

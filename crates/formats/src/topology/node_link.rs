@@ -19,8 +19,11 @@ pub(super) fn recognises(text: &str) -> bool {
     struct Keys {
         nodes: Option<IgnoredAny>,
     }
-    let has_nodes =
-        || serde_json::from_str(text).map_or(!text.contains("\"routers\""), |keys: Keys| keys.nodes.is_some());
+    let has_nodes = || {
+        serde_json::from_str(text).map_or(!text.contains("\"routers\""), |keys: Keys| {
+            keys.nodes.is_some()
+        })
+    };
     Syntax::of(text) == Syntax::Json && has_nodes()
 }
 
@@ -37,16 +40,29 @@ pub(super) fn read(text: &str, topology: &mut Topology) -> Filled {
     for (index, fields) in graph.nodes.iter().enumerate() {
         // D3's links count the nodes where these have no id.
         let mut node = Node::new(&fields.get("id").map_or(index.to_string(), text_of));
-        let coordinate = |axis| text_of(fields.get("pos")?.get(axis)?).parse().ok().filter(|at: &f64| at.is_finite());
+        let coordinate = |axis| {
+            text_of(fields.get("pos")?.get(axis)?)
+                .parse()
+                .ok()
+                .filter(|at: &f64| at.is_finite())
+        };
         node.position = [0, 1].map(coordinate);
-        fields.iter().for_each(|(key, value)| node.set(key, &text_of(value)));
+        fields
+            .iter()
+            .for_each(|(key, value)| node.set(key, &text_of(value)));
         topology.add_node(None, node)?;
     }
     for (index, fields) in graph.edges.iter().enumerate() {
-        let end =
-            |key| fields.get(key).map(text_of).ok_or_else(|| FileError::new(format!("link {index} has no {key}")));
+        let end = |key| {
+            fields
+                .get(key)
+                .map(text_of)
+                .ok_or_else(|| FileError::new(format!("link {index} has no {key}")))
+        };
         let mut edge = Edge::new(None, &end("source")?, &end("target")?);
-        fields.iter().try_for_each(|(key, value)| edge.set(key, &text_of(value)))?;
+        fields
+            .iter()
+            .try_for_each(|(key, value)| edge.set(key, &text_of(value)))?;
         topology.add_edge(edge)?;
     }
     Ok(())

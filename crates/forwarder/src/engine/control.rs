@@ -30,15 +30,23 @@ impl Forwarder {
         }
         self.replicas.enqueue(update.pins);
         self.start_upkeep(now);
-        Retired(update.route_table.map(|table| std::mem::replace(&mut self.fib.routes, table)))
+        Retired(
+            update
+                .route_table
+                .map(|table| std::mem::replace(&mut self.fib.routes, table)),
+        )
     }
 
     pub(super) fn configure(&mut self, settings: Arc<Settings>, providers: &[ProviderPolicy]) {
         self.providers.configure(&settings, providers);
         self.store.resize(&settings, providers);
         self.pit.configure(&settings);
-        self.top_names.capacity = (settings.report_names as usize).min(cacheplane_model::message::limits::REPORT_NAMES);
-        self.flows.slots = settings.qos.as_ref().map_or(0, |qos| qos.flow_table as usize);
+        self.top_names.capacity =
+            (settings.report_names as usize).min(cacheplane_model::message::limits::REPORT_NAMES);
+        self.flows.slots = settings
+            .qos
+            .as_ref()
+            .map_or(0, |qos| qos.flow_table as usize);
         self.settings = settings;
     }
 
@@ -59,12 +67,22 @@ impl Forwarder {
             self.rit.clear();
             self.flows.forget_adopters();
         }
-        hints.holders.iter().for_each(|&(name, holder)| self.rit.set(name, holder));
+        hints
+            .holders
+            .iter()
+            .for_each(|&(name, holder)| self.rit.set(name, holder));
         let me = self.settings.router;
-        let lost = hints.adopters.iter().filter(|(flow, adopter)| self.flows.settle(me, *flow, *adopter));
+        let lost = hints
+            .adopters
+            .iter()
+            .filter(|(flow, adopter)| self.flows.settle(me, *flow, *adopter));
         let lost: Vec<NameKey> = lost.map(|(flow, _)| *flow).collect();
         if let Some(classifier) = self.classifier.as_ref().filter(|_| !lost.is_empty()) {
-            self.store.purge_qos(|name| classifier.flow(name).is_none_or(|flow| lost.contains(&NameKey::of(flow.id))));
+            self.store.purge_qos(|name| {
+                classifier
+                    .flow(name)
+                    .is_none_or(|flow| lost.contains(&NameKey::of(flow.id)))
+            });
             self.note_events(now);
         }
     }
@@ -72,7 +90,13 @@ impl Forwarder {
     /// Ends the period. The driver adds the faces and the bytes, which only it knows.
     pub fn report(&mut self, now: Micros, round: u64) -> Report {
         let (duration, demand) = self.end_period(now, true);
-        Report { round, duration, version: self.version, demand, status: self.status(now) }
+        Report {
+            round,
+            duration,
+            version: self.version,
+            demand,
+            status: self.status(now),
+        }
     }
 
     pub fn status(&self, now: Micros) -> Status {
@@ -95,7 +119,9 @@ impl Forwarder {
 
     /// Drops up to `limit` packets under a prefix, and says how many. Planned replicas are fetched anew next period.
     pub fn purge(&mut self, now: Micros, prefix: Name<'_>, limit: usize) -> usize {
-        let removed = self.store.purge(prefix, limit, |entry| self.replicas.lost(entry.hash));
+        let removed = self
+            .store
+            .purge(prefix, limit, |entry| self.replicas.lost(entry.hash));
         self.note_events(now);
         removed
     }

@@ -37,22 +37,45 @@ impl Forwarder {
         provenance: Provenance,
         out: &mut impl Outbox,
     ) {
-        let Some(kind) = self.faces.kind(from.face) else { return };
+        let Some(kind) = self.faces.kind(from.face) else {
+            return;
+        };
         let (subject, from_agent) = (self.subject(data.name()), kind == FaceKind::Agent);
         self.counters.received.data += u64::from(subject.scope != Scope::LocalHost);
         if subject.scope == Scope::LocalHost && kind != FaceKind::Local {
             return self.count_drops(DropReason::Scope, 1);
         }
         let mut matches = std::mem::take(&mut self.matches);
-        self.pit.matching(&self.hasher, subject.hash, data, &mut matches);
-        if matches.iter().any(|&id| self.pit[id].was_sent_to(from.face)) {
-            let mut provenance = if from_agent { provenance } else { Provenance::default() };
+        self.pit
+            .matching(&self.hasher, subject.hash, data, &mut matches);
+        if matches
+            .iter()
+            .any(|&id| self.pit[id].was_sent_to(from.face))
+        {
+            let mut provenance = if from_agent {
+                provenance
+            } else {
+                Provenance::default()
+            };
             provenance.hops = provenance.hops.saturating_add(1);
-            let adopts = subject.flow.is_some_and(|flow| self.adopts(now, flow, data, &provenance));
+            let adopts = subject
+                .flow
+                .is_some_and(|flow| self.adopts(now, flow, data, &provenance));
             provenance.adopted |= adopts;
-            let mut arrival = Arrival { from, from_agent, data, shared, subject, provenance, keep: Keep::No, user: 0 };
+            let mut arrival = Arrival {
+                from,
+                from_agent,
+                data,
+                shared,
+                subject,
+                provenance,
+                keep: Keep::No,
+                user: 0,
+            };
             self.answered.clear();
-            matches.iter().for_each(|&id| self.satisfy(now, id, &mut arrival, out));
+            matches
+                .iter()
+                .for_each(|&id| self.satisfy(now, id, &mut arrival, out));
             if self.admits && !from.no_cache {
                 self.keep(now, &arrival, adopts);
             }
@@ -68,7 +91,8 @@ impl Forwarder {
     #[inline]
     fn satisfy(&mut self, now: Micros, id: u32, arrival: &mut Arrival<'_>, out: &mut impl Outbox) {
         let mut records = std::mem::take(&mut self.pit[id].inbound);
-        self.counters.satisfied += u64::from(!records.is_empty() && arrival.subject.scope != Scope::LocalHost);
+        self.counters.satisfied +=
+            u64::from(!records.is_empty() && arrival.subject.scope != Scope::LocalHost);
         for record in records.iter().filter(|record| record.expires >= now) {
             if record.face == FaceId::STORE {
                 let Provenance { holder, joined, .. } = arrival.provenance;
@@ -90,15 +114,27 @@ impl Forwarder {
         }
         // Fresh Data would answer a looping Interest from the store. Data that goes stale sooner cannot.
         if entry.must_be_fresh && arrival.data.freshness_ms < dead_nonces::LIFETIME / MILLISECOND {
-            entry.outbound.iter().for_each(|sent| self.dead_nonces.add(now, entry.hash, sent.nonce, entry.steer));
+            entry.outbound.iter().for_each(|sent| {
+                self.dead_nonces
+                    .add(now, entry.hash, sent.nonce, entry.steer)
+            });
         }
         self.pit.remove(id);
     }
 
     #[inline]
-    fn answer(&mut self, now: Micros, record: &InRecord, arrival: &mut Arrival<'_>, out: &mut impl Outbox) {
+    fn answer(
+        &mut self,
+        now: Micros,
+        record: &InRecord,
+        arrival: &mut Arrival<'_>,
+        out: &mut impl Outbox,
+    ) {
         let (from, subject) = (arrival.from, &arrival.subject);
-        let mut provenance = Provenance { joined: arrival.provenance.joined || record.joined, ..arrival.provenance };
+        let mut provenance = Provenance {
+            joined: arrival.provenance.joined || record.joined,
+            ..arrival.provenance
+        };
         if !arrival.from_agent {
             provenance.keeper = record.trail.keeper;
         }
@@ -110,7 +146,10 @@ impl Forwarder {
         }
         // An agent may have asked for what it has since sent, by another way or without looking in its store.
         let returns_to_sender = record.face == from.face && !arrival.from_agent;
-        let had_it = self.answered.iter().any(|(face, token)| *face == record.face && *token == record.token);
+        let had_it = self
+            .answered
+            .iter()
+            .any(|(face, token)| *face == record.face && *token == record.token);
         if returns_to_sender || had_it || self.faces.kind(record.face).is_none() {
             return;
         }
@@ -128,10 +167,20 @@ impl Forwarder {
 
     /// What the consumer's own router learns from an answer.
     #[inline]
-    fn count_answer(&mut self, now: Micros, id: u32, record: &InRecord, arrival: &Arrival<'_>, out: &mut impl Outbox) {
+    fn count_answer(
+        &mut self,
+        now: Micros,
+        id: u32,
+        record: &InRecord,
+        arrival: &Arrival<'_>,
+        out: &mut impl Outbox,
+    ) {
         let (subject, provenance, entry) = (&arrival.subject, &arrival.provenance, &self.pit[id]);
-        let (provider, holder, repeats) =
-            (&mut self.providers[subject.provider], provenance.holder.get(), u64::from(record.repeats));
+        let (provider, holder, repeats) = (
+            &mut self.providers[subject.provider],
+            provenance.holder.get(),
+            u64::from(record.repeats),
+        );
         let outcomes = &mut provider.outcomes;
         *match holder {
             _ if record.joined || provenance.joined => &mut outcomes.aggregated,
@@ -141,16 +190,26 @@ impl Forwarder {
         outcomes.aggregated += repeats;
         outcomes.latency_us += now - record.since + repeats * (now - record.repeated_at);
         // Only answered names are reported, and only those that a replica could have answered.
-        let reusable = !arrival.from.no_cache && (!entry.must_be_fresh || arrival.data.freshness_ms > 0);
+        let reusable =
+            !arrival.from.no_cache && (!entry.must_be_fresh || arrival.data.freshness_ms > 0);
         if subject.scope == Scope::Global && entry.hash == subject.hash && reusable {
-            self.top_names.count(record.since, subject.hash, subject.name, record.repeats.saturating_add(1));
+            self.top_names.count(
+                record.since,
+                subject.hash,
+                subject.name,
+                record.repeats.saturating_add(1),
+            );
         }
         let residence = provider.policy.scheme.steering.uses_residence();
         match (holder, entry.steer.target.get()) {
-            (Some(holder), _) if residence => self.on_sighting(now, subject, holder, provenance.residence_ms, out),
+            (Some(holder), _) if residence => {
+                self.on_sighting(now, subject, holder, provenance.residence_ms, out)
+            }
             (None, Some(target)) if residence => self.sightings.forget(subject.hash, target),
             // With no controller to withdraw a hint, a miss must.
-            (None, Some(_)) if !self.upkeep.connected => self.rit.set(NameKey::of(subject.name), None),
+            (None, Some(_)) if !self.upkeep.connected => {
+                self.rit.set(NameKey::of(subject.name), None)
+            }
             _ => {}
         }
     }
@@ -164,17 +223,35 @@ impl Forwarder {
         out: &mut impl Outbox,
     ) {
         let short = subject.name.as_bytes().len() <= Sighting::MAX_NAME_BYTES;
-        if self.sightings.learn(now, subject.hash, holder, residence_ms, true) && short {
-            let sighting = Carried::Sighting(Sighting { name: subject.name, holder, residence_ms });
+        if self
+            .sightings
+            .learn(now, subject.hash, holder, residence_ms, true)
+            && short
+        {
+            let sighting = Carried::Sighting(Sighting {
+                name: subject.name,
+                holder,
+                residence_ms,
+            });
             let listening = |&&(router, face): &&(RouterId, FaceId)| {
                 router != holder && self.faces.kind(face) == Some(FaceKind::Agent)
             };
-            self.fib.links.iter().filter(listening).for_each(|link| out.send(Outgoing::new(link.1, sighting, &[])));
+            self.fib
+                .links
+                .iter()
+                .filter(listening)
+                .for_each(|link| out.send(Outgoing::new(link.1, sighting, &[])));
         }
     }
 
     /// The first QoS router to see a flow claims it. Forwarding never waits for the controller's word.
-    fn adopts(&mut self, now: Micros, flow: Flow<'_>, data: &Data<'_>, provenance: &Provenance) -> bool {
+    fn adopts(
+        &mut self,
+        now: Micros,
+        flow: Flow<'_>,
+        data: &Data<'_>,
+        provenance: &Provenance,
+    ) -> bool {
         if self.settings.qos_cache == 0 {
             return false;
         }
@@ -182,11 +259,24 @@ impl Forwarder {
             Some(adopter) => adopter == self.settings.router,
             None => !provenance.adopted,
         };
-        self.hold_flow(now, flow, data.freshness_ms.saturating_mul(MILLISECOND), unclaimed)
+        self.hold_flow(
+            now,
+            flow,
+            data.freshness_ms.saturating_mul(MILLISECOND),
+            unclaimed,
+        )
     }
 
-    pub(super) fn hold_flow(&mut self, now: Micros, flow: Flow<'_>, freshness: Micros, unclaimed: bool) -> bool {
-        let holds = self.flows.hold(now, flow, freshness, unclaimed, &mut self.events.claims);
+    pub(super) fn hold_flow(
+        &mut self,
+        now: Micros,
+        flow: Flow<'_>,
+        freshness: Micros,
+        unclaimed: bool,
+    ) -> bool {
+        let holds = self
+            .flows
+            .hold(now, flow, freshness, unclaimed, &mut self.events.claims);
         self.note_events(now);
         holds
     }
@@ -194,10 +284,21 @@ impl Forwarder {
     #[inline]
     fn keep(&mut self, now: Micros, arrival: &Arrival<'_>, adopted: bool) {
         let subject = &arrival.subject;
-        let replica = self.replicas.get(subject.hash).filter(|_| !self.upkeep.plan_is_old());
-        let (placed, pinned) =
-            (if arrival.keep == Keep::No { Space::Dedicated } else { Space::Shared }, replica.is_some());
-        let space = replica.map_or(if adopted { Space::Qos } else { placed }, |replica| replica.space());
+        let replica = self
+            .replicas
+            .get(subject.hash)
+            .filter(|_| !self.upkeep.plan_is_old());
+        let (placed, pinned) = (
+            if arrival.keep == Keep::No {
+                Space::Dedicated
+            } else {
+                Space::Shared
+            },
+            replica.is_some(),
+        );
+        let space = replica.map_or(if adopted { Space::Qos } else { placed }, |replica| {
+            replica.space()
+        });
         let offer = Offer {
             data: arrival.data,
             shared: arrival.shared,
@@ -214,11 +315,22 @@ impl Forwarder {
         }
         let mut slot = self.store.offer(now, offer);
         if slot.is_none() && space != placed {
-            slot = self.store.offer(now, Offer { space: placed, pinned: false, ..offer });
+            slot = self.store.offer(
+                now,
+                Offer {
+                    space: placed,
+                    pinned: false,
+                    ..offer
+                },
+            );
         }
         if let Some(slot) = slot {
             self.store.entry_mut(slot).user = arrival.user;
-            let listed = self.providers[subject.provider].policy.scheme.steering.uses_directory();
+            let listed = self.providers[subject.provider]
+                .policy
+                .scheme
+                .steering
+                .uses_directory();
             if listed && (pinned || arrival.keep != Keep::Quietly) {
                 self.announce(now, slot, pinned || arrival.keep >= Keep::Wanted);
             }

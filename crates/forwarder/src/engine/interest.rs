@@ -34,7 +34,9 @@ impl Forwarder {
         trail: Trail,
         out: &mut impl Outbox,
     ) {
-        let Some(kind) = self.faces.kind(from.face) else { return };
+        let Some(kind) = self.faces.kind(from.face) else {
+            return;
+        };
         let own = kind != FaceKind::Agent;
         let mut trail = if own { Trail::default() } else { trail };
         let (subject, arrived) = (self.subject(interest.base_name()), trail.steer);
@@ -48,7 +50,14 @@ impl Forwarder {
         let nonce = interest.nonce().unwrap_or_else(|| self.rng.u32(..));
         if self.dead_nonces.contains(now, subject.hash, nonce, arrived) {
             self.count_drops(DropReason::Loop, 1);
-            return self.refuse(from.face, from.pit_token, arrived, interest, NackReason::Duplicate, out);
+            return self.refuse(
+                from.face,
+                from.pit_token,
+                arrived,
+                interest,
+                NackReason::Duplicate,
+                out,
+            );
         }
         self.count_request(&subject, own);
         if let Some(slot) = self.look_up(now, &subject, own, interest, &mut trail) {
@@ -56,12 +65,40 @@ impl Forwarder {
         }
         let (placer, mut visit) = self.visit(now, &subject, own);
         placer.on_miss(&mut visit, &mut trail);
-        let steerable = subject.scope == Scope::Global && from.next_hop.is_none() && !interest.has_forwarding_hint();
-        trail.steer = if steerable { self.steer(now, &subject, own, interest, &mut trail) } else { Steer::default() };
-        let (token, expires) = (PitToken::new(from.pit_token), now + interest.lifetime_ms() * MILLISECOND);
-        let record =
-            InRecord { face: from.face, nonce, token, arrived, trail, since: now, expires, own, ..InRecord::default() };
-        self.pend(now, &mut Miss { interest, subject: &subject, record, nonce, next_hop: from.next_hop }, out);
+        let steerable = subject.scope == Scope::Global
+            && from.next_hop.is_none()
+            && !interest.has_forwarding_hint();
+        trail.steer = if steerable {
+            self.steer(now, &subject, own, interest, &mut trail)
+        } else {
+            Steer::default()
+        };
+        let (token, expires) = (
+            PitToken::new(from.pit_token),
+            now + interest.lifetime_ms() * MILLISECOND,
+        );
+        let record = InRecord {
+            face: from.face,
+            nonce,
+            token,
+            arrived,
+            trail,
+            since: now,
+            expires,
+            own,
+            ..InRecord::default()
+        };
+        self.pend(
+            now,
+            &mut Miss {
+                interest,
+                subject: &subject,
+                record,
+                nonce,
+                next_hop: from.next_hop,
+            },
+            out,
+        );
     }
 
     #[inline]
@@ -89,9 +126,14 @@ impl Forwarder {
         trail: &mut Trail,
     ) -> Option<u32> {
         let (placer, mut visit) = self.visit(now, subject, own);
-        let has_own_space = visit.provider.dedicated > 0 || (subject.flow.is_some() && visit.settings.qos_cache > 0);
+        let has_own_space = visit.provider.dedicated > 0
+            || (subject.flow.is_some() && visit.settings.qos_cache > 0);
         let looks = placer.on_request(&mut visit, trail) || has_own_space;
-        if looks && self.serves { self.store.find(now, subject.hash, interest) } else { None }
+        if looks && self.serves {
+            self.store.find(now, subject.hash, interest)
+        } else {
+            None
+        }
     }
 
     #[inline]
@@ -107,8 +149,11 @@ impl Forwarder {
         out: &mut impl Outbox,
     ) {
         self.store.hit(now, slot);
-        let mut provenance =
-            Provenance { holder: Slot::of(self.settings.router), keeper: trail.keeper, ..Provenance::default() };
+        let mut provenance = Provenance {
+            holder: Slot::of(self.settings.router),
+            keeper: trail.keeper,
+            ..Provenance::default()
+        };
         let steering = self.providers[subject.provider].policy.scheme.steering;
         if steering.uses_residence() {
             provenance.residence_ms = self.che.residence_ms(self.settings.period);
@@ -160,13 +205,18 @@ impl Forwarder {
         interest: &Interest<'_>,
         trail: &mut Trail,
     ) -> Steer {
-        let (me, arrived, provider) = (self.settings.router, trail.steer, &self.providers[subject.provider].policy);
+        let (me, arrived, provider) = (
+            self.settings.router,
+            trail.steer,
+            &self.providers[subject.provider].policy,
+        );
         if arrived.is_set() && arrived.target != Slot::of(me) {
             return arrived;
         }
         // No other store can hold the answer to a command, and a route of this router's own outranks the provider's.
         let may_start = own && !interest.has_parameters;
-        let unrouted = || self.fib.rib.lookup(subject.name, |_| {}) <= Some(provider.prefix.as_bytes().len());
+        let unrouted =
+            || self.fib.rib.lookup(subject.name, |_| {}) <= Some(provider.prefix.as_bytes().len());
         if may_start {
             let adopter = subject.flow.and_then(|flow| self.flows.adopter(flow));
             let known = Knowledge {
@@ -179,7 +229,10 @@ impl Forwarder {
             };
             // An Interest that is already on its way to the origin is the better one to join.
             if let Some(target) = known.target(now, subject.name, subject.hash, trail)
-                && self.pit.find(subject.hash, interest, Steer::default()).is_none()
+                && self
+                    .pit
+                    .find(subject.hash, interest, Steer::default())
+                    .is_none()
                 && unrouted()
             {
                 self.counters.steered += 1;
@@ -190,8 +243,18 @@ impl Forwarder {
         if (starts_climb || arrived.climb > 0)
             && let Some((_, onward)) = self.fib.routes.longest(subject.name)
         {
-            let is_up = |neighbour| self.fib.link(neighbour).is_some_and(|face| self.faces.is_up(face));
-            let step = climb(&self.settings, trail, arrived.climb.wrapping_sub(1), onward.primary, is_up);
+            let is_up = |neighbour| {
+                self.fib
+                    .link(neighbour)
+                    .is_some_and(|face| self.faces.is_up(face))
+            };
+            let step = climb(
+                &self.settings,
+                trail,
+                arrived.climb.wrapping_sub(1),
+                onward.primary,
+                is_up,
+            );
             self.counters.steered += u64::from(own && step.is_some());
             return step.unwrap_or_default();
         }
@@ -212,33 +275,68 @@ impl Forwarder {
             Ok(id) => id,
             Err(reason) => {
                 self.count_drops(
-                    if reason == NackReason::Duplicate { DropReason::Loop } else { DropReason::PitFull },
+                    if reason == NackReason::Duplicate {
+                        DropReason::Loop
+                    } else {
+                        DropReason::PitFull
+                    },
                     1,
                 );
-                return self.refuse(record.face, record.token.as_bytes(), record.arrived, interest, reason, out);
+                return self.refuse(
+                    record.face,
+                    record.token.as_bytes(),
+                    record.arrived,
+                    interest,
+                    reason,
+                    out,
+                );
             }
         };
         let entry = &mut self.pit[id];
         let joined = pending.is_some() && (record.joined || record.repeats > 0);
         if subject.scope != Scope::LocalHost && !record.moved && record.face != FaceId::STORE {
-            *(if joined { &mut self.counters.joined } else { &mut self.counters.store_misses }) += 1;
+            *(if joined {
+                &mut self.counters.joined
+            } else {
+                &mut self.counters.store_misses
+            }) += 1;
         }
         entry.expires = entry.expires.max(record.expires);
         if record.own && steer.is_set() && entry.retry_at == 0 {
-            entry.retry_at = now + self.settings.steer_timeout.min((record.expires - now) / 2).max(1);
+            entry.retry_at = now
+                + self
+                    .settings
+                    .steer_timeout
+                    .min((record.expires - now) / 2)
+                    .max(1);
         }
         if joined && now < entry.suppressed_until && entry.awaits_reply() {
             return self.pit.schedule(id);
         }
-        let arrived_in_region = |hint| self.regions.iter().any(|region| region.as_name().starts_with(hint));
-        let strip_hint = interest.has_forwarding_hint() && interest.forwarding_hint().any(arrived_in_region);
-        self.pit.set_interest(id, interest, miss.nonce, strip_hint, record.moved);
+        let arrived_in_region = |hint| {
+            self.regions
+                .iter()
+                .any(|region| region.as_name().starts_with(hint))
+        };
+        let strip_hint =
+            interest.has_forwarding_hint() && interest.forwarding_hint().any(arrived_in_region);
+        self.pit
+            .set_interest(id, interest, miss.nonce, strip_hint, record.moved);
         self.forward(now, id, record, miss.next_hop, out);
     }
 
     #[inline]
-    fn create(&mut self, now: Micros, miss: &Miss<'_>, out: &mut impl Outbox) -> Result<u32, NackReason> {
-        let (record, class, lifetime) = (&miss.record, miss.subject.class(), miss.record.expires - now);
+    fn create(
+        &mut self,
+        now: Micros,
+        miss: &Miss<'_>,
+        out: &mut impl Outbox,
+    ) -> Result<u32, NackReason> {
+        let (record, class, lifetime) = (
+            &miss.record,
+            miss.subject.class(),
+            miss.record.expires - now,
+        );
         match self.pit.judge(now, record.face, class, lifetime) {
             Verdict::Admit => {}
             Verdict::Refuse => return Err(NackReason::Congestion),
@@ -247,7 +345,13 @@ impl Forwarder {
                 self.give_up(now, victim, Some(NackReason::Congestion), out);
             }
         }
-        let id = self.pit.insert(record.face, miss.subject.hash, miss.interest, record.trail.steer, class);
+        let id = self.pit.insert(
+            record.face,
+            miss.subject.hash,
+            miss.interest,
+            record.trail.steer,
+            class,
+        );
         let entry = &mut self.pit[id];
         entry.hopeless = lifetime < 2 * self.providers[miss.subject.provider].policy.origin_delay;
         entry.inbound.push(*record);
@@ -258,15 +362,29 @@ impl Forwarder {
         let entry = &mut self.pit[id];
         entry.inbound.retain(|held| held.expires > now);
         // The same nonce on the same face is a retransmission, and on another face a loop.
-        let looped = |held: &InRecord| held.nonce == record.nonce && held.face != record.face && !held.moved;
+        let looped =
+            |held: &InRecord| held.nonce == record.nonce && held.face != record.face && !held.moved;
         if !record.moved && entry.inbound.iter().any(looped) {
             return Err(NackReason::Duplicate);
         }
         let waiting = entry.inbound.len();
-        match entry.inbound.iter_mut().find(|held| (held.face, held.arrived) == (record.face, record.arrived)) {
+        match entry
+            .inbound
+            .iter_mut()
+            .find(|held| (held.face, held.arrived) == (record.face, record.arrived))
+        {
             Some(held) => {
-                let repeats = held.repeats.saturating_add(record.repeats).saturating_add(1);
-                *record = InRecord { since: held.since, joined: held.joined, repeats, repeated_at: now, ..*record };
+                let repeats = held
+                    .repeats
+                    .saturating_add(record.repeats)
+                    .saturating_add(1);
+                *record = InRecord {
+                    since: held.since,
+                    joined: held.joined,
+                    repeats,
+                    repeated_at: now,
+                    ..*record
+                };
                 *held = *record;
             }
             None if waiting >= MAX_IN_RECORDS => return Err(NackReason::Congestion),
@@ -290,7 +408,10 @@ impl Forwarder {
     ) {
         if self.faces.kind(face).is_some() {
             self.counters.sent.nacks += u64::from(Scope::of(interest.name()) != Scope::LocalHost);
-            out.send(Outgoing { pit_token, ..Outgoing::new(face, Carried::Nack(reason, arrived), interest.wire()) });
+            out.send(Outgoing {
+                pit_token,
+                ..Outgoing::new(face, Carried::Nack(reason, arrived), interest.wire())
+            });
         }
     }
 }

@@ -47,10 +47,17 @@ impl Forwarder {
     }
 
     /// The controller's routes: each prefix with its faces and their costs.
-    pub fn managed_routes(&self) -> impl Iterator<Item = (&NameBuf, impl Iterator<Item = (FaceId, u64)>)> {
+    pub fn managed_routes(
+        &self,
+    ) -> impl Iterator<Item = (&NameBuf, impl Iterator<Item = (FaceId, u64)>)> {
         self.fib.routes.iter().map(|(prefix, hops)| {
-            let neighbours = [Some(hops.primary), hops.backup].into_iter().zip(MANAGED_COST..);
-            (prefix, neighbours.filter_map(|(neighbour, cost)| Some((self.fib.link(neighbour?)?, cost))))
+            let neighbours = [Some(hops.primary), hops.backup]
+                .into_iter()
+                .zip(MANAGED_COST..);
+            (
+                prefix,
+                neighbours.filter_map(|(neighbour, cost)| Some((self.fib.link(neighbour?)?, cost))),
+            )
         })
     }
 
@@ -83,7 +90,11 @@ impl Forwarder {
 
     /// Holds until the controller next changes the router's settings.
     pub fn set_capacity(&mut self, now: Micros, packets: u32) {
-        let settings = Settings { cache: packets, sized: false, ..Settings::clone(&self.settings) };
+        let settings = Settings {
+            cache: packets,
+            sized: false,
+            ..Settings::clone(&self.settings)
+        };
         self.configure(settings.into(), &self.providers.policies());
         self.start_upkeep(now);
     }

@@ -46,7 +46,10 @@ pub struct Inbound<'a> {
 
 impl Inbound<'_> {
     pub fn on(face: FaceId) -> Self {
-        Self { face, ..Self::default() }
+        Self {
+            face,
+            ..Self::default()
+        }
     }
 }
 
@@ -141,7 +144,10 @@ impl Forwarder {
             pit: Pit::default(),
             dead_nonces: DeadNonces::default(),
             store: Store::new(hasher.clone()),
-            placers: Placement::ALL.iter().map(|&placement| placement::new(placement)).collect(),
+            placers: Placement::ALL
+                .iter()
+                .map(|&placement| placement::new(placement))
+                .collect(),
             rit: Rit::default(),
             sightings: Sightings::default(),
             che: Che::default(),
@@ -186,8 +192,15 @@ impl Forwarder {
             }
             return Ok(());
         }
-        let packet = Packet::parse(frame.payload).inspect_err(|&fault| self.count_drops(fault.into(), 1))?;
-        let trail = || if let Some(Extension::Trail(trail)) = extension { trail } else { Trail::default() };
+        let packet =
+            Packet::parse(frame.payload).inspect_err(|&fault| self.count_drops(fault.into(), 1))?;
+        let trail = || {
+            if let Some(Extension::Trail(trail)) = extension {
+                trail
+            } else {
+                Trail::default()
+            }
+        };
         match (packet, header.nack) {
             (Packet::Interest(interest), None) if !header.no_cache => {
                 self.handle_interest(now, &from, &interest, trail(), out)
@@ -210,7 +223,13 @@ impl Forwarder {
 
     pub fn handle_sighting(&mut self, now: Micros, face: FaceId, sighting: Sighting<'_>) {
         if self.faces.kind(face) == Some(FaceKind::Agent) {
-            self.sightings.learn(now, self.hasher.hash(sighting.name), sighting.holder, sighting.residence_ms, false);
+            self.sightings.learn(
+                now,
+                self.hasher.hash(sighting.name),
+                sighting.holder,
+                sighting.residence_ms,
+                false,
+            );
         }
     }
 
@@ -222,14 +241,32 @@ impl Forwarder {
     #[inline]
     fn subject<'a>(&self, name: Name<'a>) -> Subject<'a> {
         let scope = Scope::of(name);
-        let provider = if scope == Scope::Global { self.providers.find(name) } else { Providers::LOCAL };
-        let flow = self.classifier.as_ref().and_then(|classifier| classifier.flow(name));
-        Subject { name, hash: self.hasher.hash(name), scope, provider, flow }
+        let provider = if scope == Scope::Global {
+            self.providers.find(name)
+        } else {
+            Providers::LOCAL
+        };
+        let flow = self
+            .classifier
+            .as_ref()
+            .and_then(|classifier| classifier.flow(name));
+        Subject {
+            name,
+            hash: self.hasher.hash(name),
+            scope,
+            provider,
+            flow,
+        }
     }
 
     /// The subject's placement, and its view of this router.
     #[inline]
-    fn visit<'a>(&'a mut self, now: Micros, subject: &Subject<'a>, at_edge: bool) -> (&'a mut dyn Placer, Visit<'a>) {
+    fn visit<'a>(
+        &'a mut self,
+        now: Micros,
+        subject: &Subject<'a>,
+        at_edge: bool,
+    ) -> (&'a mut dyn Placer, Visit<'a>) {
         let provider = &self.providers[subject.provider].policy;
         let visit = Visit {
             now,
@@ -243,6 +280,9 @@ impl Forwarder {
             hasher: &self.hasher,
             rng: &mut self.rng,
         };
-        (self.placers[provider.scheme.placement as usize].as_mut(), visit)
+        (
+            self.placers[provider.scheme.placement as usize].as_mut(),
+            visit,
+        )
     }
 }

@@ -47,26 +47,46 @@ impl Providers {
     pub fn configure(&mut self, settings: &Settings, policies: &[ProviderPolicy]) {
         let mut old = std::mem::take(self);
         let (scheme, replacement) = (settings.scheme, settings.replacement);
-        let local = ProviderPolicy { scheme: Scheme::LCE, replacement, ..Default::default() };
-        let others = ProviderPolicy { scheme, replacement, path_caches: 1, ..Default::default() };
+        let local = ProviderPolicy {
+            scheme: Scheme::LCE,
+            replacement,
+            ..Default::default()
+        };
+        let others = ProviderPolicy {
+            scheme,
+            replacement,
+            path_caches: 1,
+            ..Default::default()
+        };
         let mut carry = |at: Option<usize>, policy| Provider {
             policy,
-            ..at.and_then(|at| old.list.get_mut(at)).map(std::mem::take).unwrap_or_default()
+            ..at.and_then(|at| old.list.get_mut(at))
+                .map(std::mem::take)
+                .unwrap_or_default()
         };
         self.list = vec![carry(None, local), carry(Some(Self::OTHERS), others)];
         for policy in policies {
-            self.by_prefix.insert(policy.prefix.clone(), self.list.len());
-            self.list.push(carry(old.by_prefix.get(policy.prefix.as_name()).copied(), policy.clone()));
+            self.by_prefix
+                .insert(policy.prefix.clone(), self.list.len());
+            self.list.push(carry(
+                old.by_prefix.get(policy.prefix.as_name()).copied(),
+                policy.clone(),
+            ));
         }
     }
 
     #[inline]
     pub fn find(&self, name: Name<'_>) -> usize {
-        self.by_prefix.longest(name).map_or(Self::OTHERS, |found| *found.1)
+        self.by_prefix
+            .longest(name)
+            .map_or(Self::OTHERS, |found| *found.1)
     }
 
     pub fn policies(&self) -> Vec<ProviderPolicy> {
-        self.list[Self::OTHERS + 1..].iter().map(|provider| provider.policy.clone()).collect()
+        self.list[Self::OTHERS + 1..]
+            .iter()
+            .map(|provider| provider.policy.clone())
+            .collect()
     }
 
     /// Ends the period's counts.
@@ -79,7 +99,15 @@ impl Providers {
                 names: Vec::new(),
             })
             .collect();
-        names.for_each(|counted| demand[self.find(counted.name.as_name())].names.push(counted));
-        demand.into_iter().skip(Self::OTHERS).filter(|demand| demand.outcomes != Outcomes::default()).collect()
+        names.for_each(|counted| {
+            demand[self.find(counted.name.as_name())]
+                .names
+                .push(counted)
+        });
+        demand
+            .into_iter()
+            .skip(Self::OTHERS)
+            .filter(|demand| demand.outcomes != Outcomes::default())
+            .collect()
     }
 }

@@ -19,8 +19,12 @@ pub(crate) struct DeadNonces {
 /// The name's hash is keyed already, so mixing is enough.
 #[inline]
 fn key(name_hash: u64, nonce: u32, steer: Steer) -> u64 {
-    let steer = steer.target.get().map_or(0, |router| router.wrapping_add(1) ^ steer.climb << 24);
-    let product = u128::from(name_hash ^ (u64::from(steer) << 32 | u64::from(nonce))) * 0x9e37_79b9_7f4a_7c15;
+    let steer = steer
+        .target
+        .get()
+        .map_or(0, |router| router.wrapping_add(1) ^ steer.climb << 24);
+    let product =
+        u128::from(name_hash ^ (u64::from(steer) << 32 | u64::from(nonce))) * 0x9e37_79b9_7f4a_7c15;
     product as u64 ^ (product >> 64) as u64
 }
 
@@ -29,7 +33,10 @@ impl DeadNonces {
     pub fn contains(&self, now: Micros, name_hash: u64, nonce: u32, steer: Steer) -> bool {
         let key = key(name_hash, nonce, steer);
         self.order.back().is_some_and(|last| last.1 > now)
-            && self.expiries.find(key, |held| held.0 == key && held.1 > now).is_some()
+            && self
+                .expiries
+                .find(key, |held| held.0 == key && held.1 > now)
+                .is_some()
     }
 
     pub fn add(&mut self, now: Micros, name_hash: u64, nonce: u32, steer: Steer) {

@@ -69,14 +69,21 @@ pub(crate) struct Entry {
 impl Entry {
     /// `forwarded` says that the Interest comes from another entry, and has been through this already.
     #[inline]
-    pub(super) fn set_interest(&mut self, interest: &Interest<'_>, nonce: u32, strip_hint: bool, forwarded: bool) {
+    pub(super) fn set_interest(
+        &mut self,
+        interest: &Interest<'_>,
+        nonce: u32,
+        strip_hint: bool,
+        forwarded: bool,
+    ) {
         self.nonce_at = interest.write_forwarded(&mut self.wire, nonce, strip_hint) as u16;
         if forwarded {
             self.wire.copy_from_slice(interest.wire());
             self.set_nonce(nonce);
         }
         let elements = tlv::read(&self.wire).map_or(&[][..], |outer| outer.1);
-        let (name, rest) = tlv::read(elements).map_or((0, 0), |(_, name, rest)| (name.len(), rest.len()));
+        let (name, rest) =
+            tlv::read(elements).map_or((0, 0), |(_, name, rest)| (name.len(), rest.len()));
         (self.name_at, self.name_len) = ((self.wire.len() - rest - name) as u16, name as u16);
         self.base_len = interest.base_name().as_bytes().len() as u16;
         (self.can_be_prefix, self.must_be_fresh) = (interest.can_be_prefix, interest.must_be_fresh);
@@ -101,7 +108,9 @@ impl Entry {
 
     #[inline]
     pub fn nonce(&self) -> u32 {
-        self.wire[self.nonce_at.into()..].first_chunk().map_or(0, |bytes| u32::from_be_bytes(*bytes))
+        self.wire[self.nonce_at.into()..]
+            .first_chunk()
+            .map_or(0, |bytes| u32::from_be_bytes(*bytes))
     }
 
     #[inline]

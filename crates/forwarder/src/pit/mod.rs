@@ -90,10 +90,14 @@ impl std::ops::IndexMut<u32> for Pit {
 impl Pit {
     pub fn configure(&mut self, settings: &Settings) {
         self.capacity = settings.pit as usize;
-        self.policy = settings.qos.as_ref().map_or(PitPolicy::Drop, |qos| qos.pit_policy);
+        self.policy = settings
+            .qos
+            .as_ref()
+            .map_or(PitPolicy::Drop, |qos| qos.pit_policy);
         self.fair = settings.qos.is_none() || self.policy == PitPolicy::Qlpcc;
-        self.unreserved =
-            (self.capacity as f64 * (1.0 - settings.qos.as_ref().map_or(0.0, |qos| qos.reserve))) as usize;
+        self.unreserved = (self.capacity as f64
+            * (1.0 - settings.qos.as_ref().map_or(0.0, |qos| qos.reserve)))
+            as usize;
     }
 
     pub fn len(&self) -> usize {
@@ -107,8 +111,10 @@ impl Pit {
     #[inline]
     pub fn find(&self, hash: u64, interest: &Interest<'_>, steer: Steer) -> Option<u32> {
         let key = (hash, steer, interest.can_be_prefix, interest.must_be_fresh);
-        let same =
-            |e: &Entry| (e.hash, e.steer, e.can_be_prefix, e.must_be_fresh) == key && e.name() == interest.name();
+        let same = |e: &Entry| {
+            (e.hash, e.steer, e.can_be_prefix, e.must_be_fresh) == key
+                && e.name() == interest.name()
+        };
         self.index.find(hash, |&id| same(&self[id])).copied()
     }
 
@@ -116,14 +122,27 @@ impl Pit {
     #[inline]
     pub fn matching(&self, hasher: &NameHasher, hash: u64, data: &Data<'_>, found: &mut Vec<u32>) {
         let digest = LazyCell::new(|| implicit_digest(data.wire()));
-        let exact =
-            |e: &Entry| e.base_name() == data.name() && e.implicit_digest().is_none_or(|wanted| *wanted == *digest);
-        found.extend(self.index.iter_hash(hash).filter(|&&id| self[id].hash == hash && exact(&self[id])));
+        let exact = |e: &Entry| {
+            e.base_name() == data.name()
+                && e.implicit_digest().is_none_or(|wanted| *wanted == *digest)
+        };
+        found.extend(
+            self.index
+                .iter_hash(hash)
+                .filter(|&&id| self[id].hash == hash && exact(&self[id])),
+        );
         if self.prefix_entries > 0 {
-            let shorter = data.name().prefixes().filter(|prefix| *prefix != data.name());
-            for prefix in shorter.filter(|prefix| self.prefix_lengths[prefix.as_bytes().len() % LENGTH_BUCKETS] > 0) {
+            let shorter = data
+                .name()
+                .prefixes()
+                .filter(|prefix| *prefix != data.name());
+            for prefix in shorter
+                .filter(|prefix| self.prefix_lengths[prefix.as_bytes().len() % LENGTH_BUCKETS] > 0)
+            {
                 let candidates = self.index.iter_hash(hasher.hash(prefix));
-                found.extend(candidates.filter(|&&id| self[id].can_be_prefix && self[id].name() == prefix));
+                found.extend(
+                    candidates.filter(|&&id| self[id].can_be_prefix && self[id].name() == prefix),
+                );
             }
         }
         // The table's own order depends on the hash function, and results must not.
@@ -137,10 +156,16 @@ impl Pit {
     pub fn judge(&mut self, now: Micros, face: FaceId, class: Class, lifetime: Micros) -> Verdict {
         let (free, free_bytes) = (
             self.capacity.saturating_sub(self.len()),
-            (self.capacity * BYTES_PER_ENTRY).max(MIN_BYTES).saturating_sub(self.bytes),
+            (self.capacity * BYTES_PER_ENTRY)
+                .max(MIN_BYTES)
+                .saturating_sub(self.bytes),
         );
-        let (full, begun) =
-            (free == 0 || free_bytes == 0, self.begun.get(face.slot()).map_or(0, |&count| count as usize));
+        let (full, begun) = (
+            free == 0 || free_bytes == 0,
+            self.begun
+                .get(face.slot())
+                .map_or(0, |&count| count as usize),
+        );
         let greedy = begun > GREED * free || begun * self.bytes > GREED * free_bytes * self.len();
         if greedy && !full && self.fair && class == Class::Regular {
             return Verdict::Refuse;
@@ -148,15 +173,30 @@ impl Pit {
         let filling = full || self.len() >= self.capacity / if self.ranked { 32 } else { 16 };
         if self.ranked != (filling && matches!(self.policy, PitPolicy::Eqpr | PitPolicy::Qlpcc)) {
             self.ranked = !self.ranked;
-            self.timers.ids().for_each(|id| self.ranks.update(id, self.ranked.then(|| &self.entries[id as usize])));
+            self.timers.ids().for_each(|id| {
+                self.ranks
+                    .update(id, self.ranked.then(|| &self.entries[id as usize]))
+            });
         }
-        let newcomer = overflow::Newcomer { class, lifetime, full, in_reserve: self.len() >= self.unreserved };
+        let newcomer = overflow::Newcomer {
+            class,
+            lifetime,
+            full,
+            in_reserve: self.len() >= self.unreserved,
+        };
         overflow::judge(self.policy, &self.ranks, now, newcomer)
     }
 
     /// Makes an entry with no records. The caller must give it its Interest, and then schedule it.
     #[inline]
-    pub fn insert(&mut self, face: FaceId, hash: u64, interest: &Interest<'_>, steer: Steer, class: Class) -> u32 {
+    pub fn insert(
+        &mut self,
+        face: FaceId,
+        hash: u64,
+        interest: &Interest<'_>,
+        steer: Steer,
+        class: Class,
+    ) -> u32 {
         let id = self.free.pop().unwrap_or_else(|| {
             self.entries.push(Entry::default());
             self.entries.len() as u32 - 1
@@ -168,8 +208,14 @@ impl Pit {
         let entry = &mut self[id];
         entry.begun_by = face;
         (entry.hash, entry.steer, entry.class, entry.parked_since) = (hash, steer, class, None);
-        (entry.expires, entry.retry_at, entry.suppressed_until, entry.suppression) = (0, 0, 0, 0);
-        self.index.insert_unique(hash, id, |&id| self.entries[id as usize].hash);
+        (
+            entry.expires,
+            entry.retry_at,
+            entry.suppressed_until,
+            entry.suppression,
+        ) = (0, 0, 0, 0);
+        self.index
+            .insert_unique(hash, id, |&id| self.entries[id as usize].hash);
         if interest.can_be_prefix {
             self.prefix_entries += 1;
             self.prefix_lengths[interest.name().as_bytes().len() % LENGTH_BUCKETS] += 1;
@@ -178,7 +224,14 @@ impl Pit {
     }
 
     #[inline]
-    pub fn set_interest(&mut self, id: u32, interest: &Interest<'_>, nonce: u32, strip_hint: bool, forwarded: bool) {
+    pub fn set_interest(
+        &mut self,
+        id: u32,
+        interest: &Interest<'_>,
+        nonce: u32,
+        strip_hint: bool,
+        forwarded: bool,
+    ) {
         let entry = &mut self.entries[id as usize];
         self.bytes -= entry.wire.len();
         entry.set_interest(interest, nonce, strip_hint, forwarded);
@@ -189,7 +242,14 @@ impl Pit {
     #[inline]
     pub fn schedule(&mut self, id: u32) {
         let entry = &self.entries[id as usize];
-        self.timers.set(id, if entry.retry_at == 0 { entry.expires } else { entry.retry_at.min(entry.expires) });
+        self.timers.set(
+            id,
+            if entry.retry_at == 0 {
+                entry.expires
+            } else {
+                entry.retry_at.min(entry.expires)
+            },
+        );
         if self.ranked {
             self.ranks.update(id, Some(entry));
         }
@@ -210,7 +270,10 @@ impl Pit {
             self.prefix_entries -= 1;
             self.prefix_lengths[entry.name().as_bytes().len() % LENGTH_BUCKETS] -= 1;
         }
-        self.begun.get_mut(entry.begun_by.slot()).into_iter().for_each(|count| *count -= 1);
+        self.begun
+            .get_mut(entry.begun_by.slot())
+            .into_iter()
+            .for_each(|count| *count -= 1);
         self.bytes -= entry.wire.len();
         entry.wire.clear();
         entry.wire.shrink_to(KEPT_BUFFER);

@@ -43,7 +43,10 @@ impl Ranks {
             None => drop(self.hopeless.remove(id)),
         }
         if let Some(entry) = entry.filter(|entry| entry.class != Class::PromptReliable) {
-            let (class, waiting) = (entry.class as usize, entry.inbound.len().clamp(1, WAITING) - 1);
+            let (class, waiting) = (
+                entry.class as usize,
+                entry.inbound.len().clamp(1, WAITING) - 1,
+            );
             self.heaps[class][waiting].set(id, Reverse(entry.expires));
             self.places[id as usize] = Some((class as u8, waiting as u8));
         }
@@ -51,9 +54,12 @@ impl Ranks {
 
     /// The highest score in a class, and whose it is.
     fn worst(&self, now: Micros, class: Class) -> Option<(Micros, u32)> {
-        let tops =
-            self.heaps[class as usize].iter().zip(1..).filter_map(|(heap, waiting)| Some((heap.peek()?, waiting)));
-        tops.map(|((Reverse(expires), id), waiting)| (expires.saturating_sub(now) / waiting, id)).max()
+        let tops = self.heaps[class as usize]
+            .iter()
+            .zip(1..)
+            .filter_map(|(heap, waiting)| Some((heap.peek()?, waiting)));
+        tops.map(|((Reverse(expires), id), waiting)| (expires.saturating_sub(now) / waiting, id))
+            .max()
     }
 }
 
@@ -74,9 +80,14 @@ pub(super) fn judge(policy: PitPolicy, ranks: &Ranks, now: Micros, newcomer: New
         PitPolicy::Drop | PitPolicy::Prr => None,
         PitPolicy::Eqpr if priority => ranks.worst(now, Class::Regular).or(ranks.hopeless.peek()),
         PitPolicy::Eqpr => None,
-        PitPolicy::Qlpcc => EVICTABLE.into_iter().take_while(|&class| class <= newcomer.class).find_map(|class| {
-            ranks.worst(now, class).filter(|&(score, _)| class < newcomer.class || score > newcomer.lifetime)
-        }),
+        PitPolicy::Qlpcc => EVICTABLE
+            .into_iter()
+            .take_while(|&class| class <= newcomer.class)
+            .find_map(|class| {
+                ranks
+                    .worst(now, class)
+                    .filter(|&(score, _)| class < newcomer.class || score > newcomer.lifetime)
+            }),
     };
     victim.map_or(Verdict::Refuse, |victim| Verdict::Evict(victim.1))
 }

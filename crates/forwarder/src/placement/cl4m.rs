@@ -9,7 +9,13 @@ impl Placer for Cl4m {
         visit.bid(trail, visit.settings.betweenness + 1);
     }
 
-    fn on_data(&mut self, visit: &mut Visit<'_>, _: &Data<'_>, _: &Trail, provenance: &mut Provenance) -> Keep {
+    fn on_data(
+        &mut self,
+        visit: &mut Visit<'_>,
+        _: &Data<'_>,
+        _: &Trail,
+        provenance: &mut Provenance,
+    ) -> Keep {
         (provenance.keeper == visit.me()).into()
     }
 }

@@ -14,7 +14,13 @@ impl Placer for Degree {
         visit.bid(trail, visit.settings.neighbours.len() as u32 + 1);
     }
 
-    fn on_data(&mut self, visit: &mut Visit<'_>, _: &Data<'_>, _: &Trail, provenance: &mut Provenance) -> Keep {
+    fn on_data(
+        &mut self,
+        visit: &mut Visit<'_>,
+        _: &Data<'_>,
+        _: &Trail,
+        provenance: &mut Provenance,
+    ) -> Keep {
         (provenance.keeper == visit.me() && provenance.holder.get().is_none()).into()
     }
 }

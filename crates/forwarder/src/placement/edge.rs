@@ -9,7 +9,13 @@ impl Placer for Edge {
         visit.at_edge || trail.steer.target == visit.me()
     }
 
-    fn on_data(&mut self, visit: &mut Visit<'_>, _: &Data<'_>, _: &Trail, _: &mut Provenance) -> Keep {
+    fn on_data(
+        &mut self,
+        visit: &mut Visit<'_>,
+        _: &Data<'_>,
+        _: &Trail,
+        _: &mut Provenance,
+    ) -> Keep {
         visit.at_edge.into()
     }
 }

@@ -11,10 +11,20 @@ impl Placer for Mcd {
     }
 
     fn on_hit(&mut self, _: &mut Visit<'_>, _: u32, trail: &Trail, _: &mut Provenance) -> AfterHit {
-        if trail.caches > 0 { AfterHit::Leave } else { AfterHit::Stay }
+        if trail.caches > 0 {
+            AfterHit::Leave
+        } else {
+            AfterHit::Stay
+        }
     }
 
-    fn on_data(&mut self, visit: &mut Visit<'_>, data: &Data<'_>, trail: &Trail, provenance: &mut Provenance) -> Keep {
+    fn on_data(
+        &mut self,
+        visit: &mut Visit<'_>,
+        data: &Data<'_>,
+        trail: &Trail,
+        provenance: &mut Provenance,
+    ) -> Keep {
         Lcd.on_data(visit, data, trail, provenance)
     }
 }

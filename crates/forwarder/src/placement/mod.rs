@@ -95,12 +95,24 @@ pub(crate) trait Placer {
     fn on_miss(&mut self, _visit: &mut Visit<'_>, _trail: &mut Trail) {}
 
     /// The store answers from `slot`.
-    fn on_hit(&mut self, _visit: &mut Visit<'_>, _slot: u32, _trail: &Trail, _provenance: &mut Provenance) -> AfterHit {
+    fn on_hit(
+        &mut self,
+        _visit: &mut Visit<'_>,
+        _slot: u32,
+        _trail: &Trail,
+        _provenance: &mut Provenance,
+    ) -> AfterHit {
         AfterHit::Stay
     }
 
     /// Data passes. `trail` is the one that left this router.
-    fn on_data(&mut self, visit: &mut Visit<'_>, data: &Data<'_>, trail: &Trail, provenance: &mut Provenance) -> Keep;
+    fn on_data(
+        &mut self,
+        visit: &mut Visit<'_>,
+        data: &Data<'_>,
+        trail: &Trail,
+        provenance: &mut Provenance,
+    ) -> Keep;
 
     /// What to note in the entry of Data that was kept for this trail.
     fn user(&self, _trail: &Trail) -> u32 {

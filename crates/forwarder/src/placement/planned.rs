@@ -26,23 +26,40 @@ pub(super) struct Planned {
 
 impl Default for Planned {
     fn default() -> Self {
-        Self { passes: SetTable::new(1 << 11) }
+        Self {
+            passes: SetTable::new(1 << 11),
+        }
     }
 }
 
 impl Planned {
     /// Counts a pass. Returns the count, and the idle time in milliseconds at which a victim is worth as much.
     fn pass(&mut self, visit: &Visit<'_>) -> (u32, f32) {
-        let (now, window) = ((visit.now / MILLISECOND) as u32, (visit.settings.period / MILLISECOND) as u32);
+        let (now, window) = (
+            (visit.now / MILLISECOND) as u32,
+            (visit.settings.period / MILLISECOND) as u32,
+        );
         let age = |passes: &Passes| now.wrapping_sub(passes.since);
-        let passes = self.passes.entry(visit.hash, |passes| (passes.count > 1 && age(passes) <= window, !age(passes)));
+        let passes = self.passes.entry(visit.hash, |passes| {
+            (passes.count > 1 && age(passes) <= window, !age(passes))
+        });
         if passes.count == 0 || age(passes) > window {
-            *passes = Passes { count: 0, since: now };
+            *passes = Passes {
+                count: 0,
+                since: now,
+            };
         }
         passes.count += 1;
         // Losing a victim may cost a whole trip to the origin.
-        let (saving, loss) = (visit.waited.max(1), visit.waited.max(2 * visit.provider.origin_delay).max(1));
-        (passes.count, (age(passes) + 1) as f32 / (passes.count - 1).max(1) as f32 * loss as f32 / saving as f32)
+        let (saving, loss) = (
+            visit.waited.max(1),
+            visit.waited.max(2 * visit.provider.origin_delay).max(1),
+        );
+        (
+            passes.count,
+            (age(passes) + 1) as f32 / (passes.count - 1).max(1) as f32 * loss as f32
+                / saving as f32,
+        )
     }
 }
 
@@ -53,7 +70,13 @@ impl Placer for Planned {
         }
     }
 
-    fn on_data(&mut self, visit: &mut Visit<'_>, _: &Data<'_>, trail: &Trail, provenance: &mut Provenance) -> Keep {
+    fn on_data(
+        &mut self,
+        visit: &mut Visit<'_>,
+        _: &Data<'_>,
+        trail: &Trail,
+        provenance: &mut Provenance,
+    ) -> Keep {
         if trail.bid == Trail::NO_KEEPER {
             return Keep::No;
         }
@@ -61,8 +84,9 @@ impl Placer for Planned {
             return Keep::Yes;
         }
         let (count, break_even) = self.pass(visit);
-        let beats =
-            |(passes, margin): (u32, f32), idle_ms: u32| count >= passes && idle_ms as f32 > margin * break_even;
+        let beats = |(passes, margin): (u32, f32), idle_ms: u32| {
+            count >= passes && idle_ms as f32 > margin * break_even
+        };
         match visit.store.slack_ms(visit.now) {
             Some(u32::MAX) => Keep::Quietly,
             Some(idle_ms) if beats(OVER_COPY, idle_ms) => Keep::Wanted,

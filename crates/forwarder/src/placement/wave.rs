@@ -12,7 +12,9 @@ pub(super) struct Wave {
 
 impl Default for Wave {
     fn default() -> Self {
-        Self { answers: SetTable::new(1 << 17) }
+        Self {
+            answers: SetTable::new(1 << 17),
+        }
     }
 }
 
@@ -20,17 +22,33 @@ impl Wave {
     fn pushes(&mut self, visit: &Visit<'_>) -> bool {
         let answers = self.answers.entry(visit.hash, |answers| *answers);
         *answers = answers.saturating_add(1);
-        u32::from(*answers) > visit.name.split_segment().map_or(0, |(_, segment)| segment.saturating_add(1).ilog2())
+        u32::from(*answers)
+            > visit
+                .name
+                .split_segment()
+                .map_or(0, |(_, segment)| segment.saturating_add(1).ilog2())
     }
 }
 
 impl Placer for Wave {
-    fn on_hit(&mut self, visit: &mut Visit<'_>, _: u32, _: &Trail, provenance: &mut Provenance) -> AfterHit {
+    fn on_hit(
+        &mut self,
+        visit: &mut Visit<'_>,
+        _: u32,
+        _: &Trail,
+        provenance: &mut Provenance,
+    ) -> AfterHit {
         provenance.push = !visit.at_edge && self.pushes(visit);
         AfterHit::Stay
     }
 
-    fn on_data(&mut self, visit: &mut Visit<'_>, _: &Data<'_>, _: &Trail, provenance: &mut Provenance) -> Keep {
+    fn on_data(
+        &mut self,
+        visit: &mut Visit<'_>,
+        _: &Data<'_>,
+        _: &Trail,
+        provenance: &mut Provenance,
+    ) -> Keep {
         let from_origin = provenance.holder.get().is_none() && provenance.hops == 1;
         let pushed = provenance.push || (from_origin && self.pushes(visit));
         provenance.push = pushed && !visit.has_store();

@@ -17,7 +17,8 @@ impl Replacer for Lfu {
 
     fn touch(&mut self, entries: &mut [Entry], slot: u32) {
         self.clock += 1;
-        self.order.set(slot, (entries[slot as usize].uses, self.clock));
+        self.order
+            .set(slot, (entries[slot as usize].uses, self.clock));
     }
 
     fn remove(&mut self, _: &mut [Entry], slot: u32) {

@@ -12,7 +12,11 @@ pub(super) struct List {
 
 impl Default for List {
     fn default() -> Self {
-        Self { oldest: END, newest: END, len: 0 }
+        Self {
+            oldest: END,
+            newest: END,
+            len: 0,
+        }
     }
 }
 
@@ -25,7 +29,9 @@ impl List {
     #[inline]
     pub fn push(&mut self, entries: &mut [Entry], slot: u32) {
         entries[slot as usize].links = [self.newest, END];
-        *entries.get_mut(self.newest as usize).map_or(&mut self.oldest, |before| &mut before.links[1]) = slot;
+        *entries
+            .get_mut(self.newest as usize)
+            .map_or(&mut self.oldest, |before| &mut before.links[1]) = slot;
         self.newest = slot;
         self.len += 1;
     }
@@ -33,8 +39,12 @@ impl List {
     #[inline]
     pub fn remove(&mut self, entries: &mut [Entry], slot: u32) {
         let [older, newer] = entries[slot as usize].links;
-        *entries.get_mut(older as usize).map_or(&mut self.oldest, |entry| &mut entry.links[1]) = newer;
-        *entries.get_mut(newer as usize).map_or(&mut self.newest, |entry| &mut entry.links[0]) = older;
+        *entries
+            .get_mut(older as usize)
+            .map_or(&mut self.oldest, |entry| &mut entry.links[1]) = newer;
+        *entries
+            .get_mut(newer as usize)
+            .map_or(&mut self.newest, |entry| &mut entry.links[0]) = older;
         self.len -= 1;
     }
 }

@@ -25,7 +25,9 @@ impl Tenth {
         self.low.remove(slot);
         self.high.remove(slot);
         match key {
-            Some(key) if self.low.peek().is_some_and(|top| key < top.0.0) => self.low.set(slot, Reverse(key)),
+            Some(key) if self.low.peek().is_some_and(|top| key < top.0.0) => {
+                self.low.set(slot, Reverse(key))
+            }
             Some(key) => self.high.set(slot, key),
             None => {}
         }
@@ -55,15 +57,30 @@ struct ClassOrder {
 impl ClassOrder {
     fn update(&mut self, slot: u32, entry: Option<&Entry>, clock: u64) {
         let mut changed = [slot; 3];
-        self.by_use.update(slot, entry.map(|entry| (entry.uses.into(), clock)), |moved| changed[1] = moved);
-        self.by_freshness.update(slot, entry.map(|entry| (entry.fresh_until, clock)), |moved| changed[2] = moved);
+        self.by_use.update(
+            slot,
+            entry.map(|entry| (entry.uses.into(), clock)),
+            |moved| changed[1] = moved,
+        );
+        self.by_freshness.update(
+            slot,
+            entry.map(|entry| (entry.fresh_until, clock)),
+            |moved| changed[2] = moved,
+        );
         match entry {
             Some(entry) => self.order.set(slot, (true, entry.uses, clock)),
             None => drop(self.order.remove(slot)),
         }
         for slot in changed {
             if let Some((_, uses, clock)) = self.order.key(slot) {
-                self.order.set(slot, (!(self.by_use.is_low(slot) && self.by_freshness.is_low(slot)), uses, clock));
+                self.order.set(
+                    slot,
+                    (
+                        !(self.by_use.is_low(slot) && self.by_freshness.is_low(slot)),
+                        uses,
+                        clock,
+                    ),
+                );
             }
         }
     }
@@ -105,7 +122,17 @@ impl Replacer for QosOrder {
     }
 
     fn victim(&mut self, _: &mut [Entry], now: Micros) -> Option<u32> {
-        let stale = self.by_freshness.peek().filter(|top| top.0 <= now).map(|top| top.1);
-        stale.or_else(|| self.prompt.order.peek().or(self.reliable.order.peek()).map(|top| top.1))
+        let stale = self
+            .by_freshness
+            .peek()
+            .filter(|top| top.0 <= now)
+            .map(|top| top.1);
+        stale.or_else(|| {
+            self.prompt
+                .order
+                .peek()
+                .or(self.reliable.order.peek())
+                .map(|top| top.1)
+        })
     }
 }

@@ -21,7 +21,12 @@ pub(super) struct S3Fifo {
 
 impl Default for S3Fifo {
     fn default() -> Self {
-        Self { small: List::default(), main: List::default(), ghosts: SetTable::new(64), departures: 0 }
+        Self {
+            small: List::default(),
+            main: List::default(),
+            ghosts: SetTable::new(64),
+            departures: 0,
+        }
     }
 }
 
@@ -31,18 +36,27 @@ impl S3Fifo {
     }
 
     fn next_out(&self) -> Option<u32> {
-        if self.small.len * 10 >= self.len() { self.small.oldest() } else { self.main.oldest() }
+        if self.small.len * 10 >= self.len() {
+            self.small.oldest()
+        } else {
+            self.main.oldest()
+        }
     }
 
     fn queue_of(&mut self, entry: &Entry) -> &mut List {
-        if entry.mark & IN_MAIN == 0 { &mut self.small } else { &mut self.main }
+        if entry.mark & IN_MAIN == 0 {
+            &mut self.small
+        } else {
+            &mut self.main
+        }
     }
 }
 
 impl Replacer for S3Fifo {
     fn insert(&mut self, entries: &mut [Entry], slot: u32, newcomer: Newcomer<'_>) {
         let left = self.ghosts.get(newcomer.hash);
-        let returned = left.is_some_and(|left| (self.departures.wrapping_sub(left) as usize) < self.len());
+        let returned =
+            left.is_some_and(|left| (self.departures.wrapping_sub(left) as usize) < self.len());
         entries[slot as usize].mark = if returned { IN_MAIN } else { 0 };
         self.queue_of(&entries[slot as usize]).push(entries, slot);
     }
@@ -60,7 +74,9 @@ impl Replacer for S3Fifo {
             }
             self.departures = self.departures.wrapping_add(1);
             let now = self.departures;
-            *self.ghosts.entry(entry.hash, |left| std::cmp::Reverse(now.wrapping_sub(*left))) = now;
+            *self.ghosts.entry(entry.hash, |left| {
+                std::cmp::Reverse(now.wrapping_sub(*left))
+            }) = now;
         }
         self.queue_of(entry).remove(entries, slot);
     }
@@ -73,7 +89,11 @@ impl Replacer for S3Fifo {
                 break;
             }
             self.queue_of(&entries[slot as usize]).remove(entries, slot);
-            entries[slot as usize].mark = if mark & IN_MAIN == 0 { IN_MAIN } else { mark - 1 };
+            entries[slot as usize].mark = if mark & IN_MAIN == 0 {
+                IN_MAIN
+            } else {
+                mark - 1
+            };
             self.main.push(entries, slot);
         }
         self.next_out()

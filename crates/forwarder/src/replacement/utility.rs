@@ -45,7 +45,14 @@ fn utility(requests: u32, size: u64) -> u64 {
 /// The object, the segment and the object's size.
 fn locate(newcomer: Newcomer<'_>) -> (NameKey, u64, u64) {
     let segmented = newcomer.name.split_segment().and_then(|(object, segment)| {
-        Some((NameKey::of(object), segment, Data::parse(newcomer.wire).ok()?.final_segment?.saturating_add(1)))
+        Some((
+            NameKey::of(object),
+            segment,
+            Data::parse(newcomer.wire)
+                .ok()?
+                .final_segment?
+                .saturating_add(1),
+        ))
     });
     segmented.unwrap_or((NameKey(newcomer.hash), 0, 1))
 }
@@ -54,13 +61,17 @@ impl Utility {
     fn add(&mut self, entries: &mut [Entry], slot: u32, (key, segment, size): (NameKey, u64, u64)) {
         let id = *self.by_key.entry(key).or_insert_with(|| {
             let id = self.free.pop().unwrap_or(self.objects.len() as u32);
-            self.objects.resize_with(self.objects.len().max(id as usize + 1), Object::default);
+            self.objects
+                .resize_with(self.objects.len().max(id as usize + 1), Object::default);
             let object = &mut self.objects[id as usize];
             (object.key, object.requests, object.size) = (key, 0, size);
             id
         });
         let segments = &mut self.objects[id as usize].segments;
-        segments.insert(segments.partition_point(|held| held.0 <= segment), (segment, slot));
+        segments.insert(
+            segments.partition_point(|held| held.0 <= segment),
+            (segment, slot),
+        );
         (entries[slot as usize].links[0], entries[slot as usize].mark) = (id, 0);
         self.touch(entries, slot);
     }
@@ -86,7 +97,10 @@ impl Replacer for Utility {
         let object = &mut self.objects[entry.links[0] as usize];
         object.requests = object.requests.max(entry.uses);
         self.clock += 1;
-        self.order.set(entry.links[0], (utility(object.requests, object.size), self.clock));
+        self.order.set(
+            entry.links[0],
+            (utility(object.requests, object.size), self.clock),
+        );
     }
 
     fn remove(&mut self, entries: &mut [Entry], slot: u32) {
@@ -107,19 +121,28 @@ impl Replacer for Utility {
     }
 
     fn victim(&mut self, entries: &mut [Entry], now: Micros) -> Option<u32> {
-        let lowest = self
-            .order
-            .peek()
-            .and_then(|((utility, _), id)| Some((utility, self.objects[id as usize].segments.last()?.1)));
+        let lowest = self.order.peek().and_then(|((utility, _), id)| {
+            Some((utility, self.objects[id as usize].segments.last()?.1))
+        });
         let single = self.singles.oldest().map(|slot| (utility(1, 1), slot));
-        let rank = |&(utility, slot): &(u64, u32)| (utility, Reverse(entries[slot as usize].idle_ms(now)));
-        single.into_iter().chain(lowest).min_by_key(rank).map(|victim| victim.1)
+        let rank =
+            |&(utility, slot): &(u64, u32)| (utility, Reverse(entries[slot as usize].idle_ms(now)));
+        single
+            .into_iter()
+            .chain(lowest)
+            .min_by_key(rank)
+            .map(|victim| victim.1)
     }
 
     fn admits(&self, entries: &[Entry], victim: u32, newcomer: Newcomer<'_>) -> bool {
         let (key, segment, size) = locate(newcomer);
-        let resident = || self.by_key.get(&key).map_or(0, |&id| self.objects[id as usize].requests);
-        let reaches = |least| utility(newcomer.requests, size) >= least || utility(resident(), size) >= least;
+        let resident = || {
+            self.by_key
+                .get(&key)
+                .map_or(0, |&id| self.objects[id as usize].requests)
+        };
+        let reaches =
+            |least| utility(newcomer.requests, size) >= least || utility(resident(), size) >= least;
         if entries[victim as usize].mark == SINGLE {
             return reaches(utility(1, 1));
         }

@@ -21,7 +21,11 @@ pub(crate) struct Che {
 
 impl Default for Che {
     fn default() -> Self {
-        Self { counts: SetTable::new(16 * SAMPLED_CAPACITY as usize), window: 0.0, residence: None }
+        Self {
+            counts: SetTable::new(16 * SAMPLED_CAPACITY as usize),
+            window: 0.0,
+            residence: None,
+        }
     }
 }
 
@@ -35,7 +39,11 @@ impl CostFunction for &Excess {
     type Output = f64;
 
     fn cost(&self, windows: &f64) -> Result<f64, Error> {
-        Ok(self.counts.iter().map(|&count| f64::from(1.0 - (-count * *windows as f32).exp())).sum::<f64>()
+        Ok(self
+            .counts
+            .iter()
+            .map(|&count| f64::from(1.0 - (-count * *windows as f32).exp()))
+            .sum::<f64>()
             - self.capacity)
     }
 }
@@ -59,15 +67,26 @@ impl Che {
     }
 
     pub fn end_period(&mut self, duration: Micros, capacity: u32) {
-        let counts: Vec<f32> = self.counts.values_mut().map(|count| std::mem::replace(count, *count * DECAY)).collect();
+        let counts: Vec<f32> = self
+            .counts
+            .values_mut()
+            .map(|count| std::mem::replace(count, *count * DECAY))
+            .collect();
         if counts.is_empty() {
             return;
         }
         self.window = self.window * f64::from(DECAY) + duration as f64;
-        let excess = Excess { counts, capacity: f64::from(capacity) / f64::from(sampling(capacity)) };
-        let solved =
-            Executor::new(&excess, BrentRoot::new(0.0, LONGEST, 1e-4)).configure(|state| state.max_iters(40)).run();
-        let windows = solved.ok().and_then(|result| result.state().get_param().copied()).unwrap_or(LONGEST);
+        let excess = Excess {
+            counts,
+            capacity: f64::from(capacity) / f64::from(sampling(capacity)),
+        };
+        let solved = Executor::new(&excess, BrentRoot::new(0.0, LONGEST, 1e-4))
+            .configure(|state| state.max_iters(40))
+            .run();
+        let windows = solved
+            .ok()
+            .and_then(|result| result.state().get_param().copied())
+            .unwrap_or(LONGEST);
         self.residence = Some((windows * self.window) as Micros);
     }
 }
@@ -83,9 +102,14 @@ mod tests {
         // Half of the names fit, each asked for twice a second: T = ln 2 / 2.
         for names in [200u32, 40_000] {
             let mut che = Che::default();
-            (0..names * 20).for_each(|n| che.count(fixed_hash(&(n % names).to_le_bytes()), names / 2));
+            (0..names * 20)
+                .for_each(|n| che.count(fixed_hash(&(n % names).to_le_bytes()), names / 2));
             che.end_period(10 * SECOND, names / 2);
-            assert!(che.residence_ms(0).abs_diff(347) < 50, "{} ms for {names} names", che.residence_ms(0));
+            assert!(
+                che.residence_ms(0).abs_diff(347) < 50,
+                "{} ms for {names} names",
+                che.residence_ms(0)
+            );
         }
     }
 }

@@ -18,11 +18,22 @@ pub(crate) fn climb(
 ) -> Option<Steer> {
     let left = left.min(settings.climb_hops.into());
     let open = |n: &&Neighbour| {
-        left > 0 && n.agent && n.betweenness > 0 && !trail.visited.contains(&Slot::of(n.router)) && is_up(n.router)
+        left > 0
+            && n.agent
+            && n.betweenness > 0
+            && !trail.visited.contains(&Slot::of(n.router))
+            && is_up(n.router)
     };
-    let next =
-        settings.neighbours.iter().filter(open).max_by_key(|n| (n.betweenness, std::cmp::Reverse(&n.name)))?.router;
+    let next = settings
+        .neighbours
+        .iter()
+        .filter(open)
+        .max_by_key(|n| (n.betweenness, std::cmp::Reverse(&n.name)))?
+        .router;
     trail.visited.rotate_right(1);
     trail.visited[0] = Slot::of(settings.router);
-    Some(Steer { target: Slot::of(next), climb: left + u32::from(next == onward) })
+    Some(Steer {
+        target: Slot::of(next),
+        climb: left + u32::from(next == onward),
+    })
 }

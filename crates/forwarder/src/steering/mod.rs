@@ -52,18 +52,35 @@ pub(crate) struct Knowledge<'a> {
 impl Knowledge<'_> {
     /// A known holder, then the flow's adopter, then the matched core.
     #[inline]
-    pub fn target(&self, now: Micros, name: Name<'_>, hash: u64, trail: &mut Trail) -> Option<RouterId> {
-        let usable = |router: &RouterId| *router != self.me && self.targets.usable(now, *router).is_some();
-        let delay = |router: &RouterId| self.targets.get(*router).map_or(Micros::MAX, |target| target.delay.into());
+    pub fn target(
+        &self,
+        now: Micros,
+        name: Name<'_>,
+        hash: u64,
+        trail: &mut Trail,
+    ) -> Option<RouterId> {
+        let usable =
+            |router: &RouterId| *router != self.me && self.targets.usable(now, *router).is_some();
+        let delay = |router: &RouterId| {
+            self.targets
+                .get(*router)
+                .map_or(Micros::MAX, |target| target.delay.into())
+        };
         let holder = match self.provider.scheme.steering {
             Steering::Origin => None,
             Steering::Holder | Steering::NearbyHolder if self.rit.0.is_empty() => None,
-            Steering::Holder | Steering::NearbyHolder => self.rit.0.get(&NameKey::of(name)).copied(),
+            Steering::Holder | Steering::NearbyHolder => {
+                self.rit.0.get(&NameKey::of(name)).copied()
+            }
             Steering::Residence | Steering::Climb => {
                 // The distance to the origin of an application's prefix is not known here.
-                let worthwhile =
-                    |holder: &RouterId| self.provider.origin_delay == 0 || delay(holder) <= self.provider.origin_delay;
-                self.sightings.holders(now, hash).filter(usable).find(worthwhile)
+                let worthwhile = |holder: &RouterId| {
+                    self.provider.origin_delay == 0 || delay(holder) <= self.provider.origin_delay
+                };
+                self.sightings
+                    .holders(now, hash)
+                    .filter(usable)
+                    .find(worthwhile)
             }
             Steering::Home => {
                 let home = self.targets.home(NameKey::of(name));
@@ -71,7 +88,13 @@ impl Knowledge<'_> {
                 home
             }
         };
-        let adopter = || self.adopter.filter(|adopter| usable(adopter) && delay(adopter) < self.provider.origin_delay);
-        holder.filter(usable).or_else(adopter).or_else(|| self.provider.core.filter(usable))
+        let adopter = || {
+            self.adopter
+                .filter(|adopter| usable(adopter) && delay(adopter) < self.provider.origin_delay)
+        };
+        holder
+            .filter(usable)
+            .or_else(adopter)
+            .or_else(|| self.provider.core.filter(usable))
     }
 }

@@ -13,15 +13,26 @@ pub(crate) struct Sightings {
 
 impl Default for Sightings {
     fn default() -> Self {
-        Self { tables: [SetTable::new(ENTRIES), SetTable::new(ENTRIES)] }
+        Self {
+            tables: [SetTable::new(ENTRIES), SetTable::new(ENTRIES)],
+        }
     }
 }
 
 impl Sightings {
     /// The latest expiry wins. True when this is news that neighbours should hear.
-    pub fn learn(&mut self, now: Micros, hash: u64, holder: RouterId, residence_ms: u32, own: bool) -> bool {
-        let (residence, entry) =
-            (u64::from(residence_ms) * MILLISECOND, self.tables[usize::from(!own)].entry(hash, |entry| entry.0));
+    pub fn learn(
+        &mut self,
+        now: Micros,
+        hash: u64,
+        holder: RouterId,
+        residence_ms: u32,
+        own: bool,
+    ) -> bool {
+        let (residence, entry) = (
+            u64::from(residence_ms) * MILLISECOND,
+            self.tables[usize::from(!own)].entry(hash, |entry| entry.0),
+        );
         let news = now + residence / 2 > entry.0;
         *entry = (*entry).max((now + residence, holder));
         news
@@ -29,7 +40,11 @@ impl Sightings {
 
     /// After a holder turned out not to have the name.
     pub fn forget(&mut self, hash: u64, holder: RouterId) {
-        for table in self.tables.iter_mut().filter(|table| table.get(hash).is_some_and(|entry| entry.1 == holder)) {
+        for table in self
+            .tables
+            .iter_mut()
+            .filter(|table| table.get(hash).is_some_and(|entry| entry.1 == holder))
+        {
             table.entry(hash, |entry| entry.0).0 = 0;
         }
     }

@@ -44,7 +44,9 @@ pub(crate) struct Offer<'a> {
 impl Store {
     /// Sets the partitions' sizes. Any excess leaves through [`Store::trim`].
     pub fn resize(&mut self, settings: &Settings, providers: &[ProviderPolicy]) {
-        self.partitions.iter_mut().for_each(|partition| partition.capacity = 0);
+        self.partitions
+            .iter_mut()
+            .for_each(|partition| partition.capacity = 0);
         let mut left = settings.cache;
         let mut carve = |wanted: u32| {
             let granted = wanted.min(left);
@@ -53,18 +55,29 @@ impl Store {
         };
         self.tenants = Default::default();
         self.any_dedicated = providers.iter().any(|provider| provider.dedicated > 0);
-        let alike = !self.any_dedicated && providers.iter().all(|own| own.replacement == settings.replacement);
+        let alike = !self.any_dedicated
+            && providers
+                .iter()
+                .all(|own| own.replacement == settings.replacement);
         for provider in providers.iter().filter(|_| !alike) {
             let id = PartitionId::Dedicated(provider.prefix.clone());
             let partition = (provider.dedicated > 0).then(|| self.partition_for(id));
             if let Some(partition) = partition {
                 self.partitions[usize::from(partition)].capacity = carve(provider.dedicated);
             }
-            self.tenants.insert(provider.prefix.clone(), Tenant { partition, replacement: provider.replacement });
+            self.tenants.insert(
+                provider.prefix.clone(),
+                Tenant {
+                    partition,
+                    replacement: provider.replacement,
+                },
+            );
         }
         self.partitions[usize::from(QOS)].capacity = carve(settings.qos_cache);
         self.partitions[usize::from(SHARED)].capacity = carve(u32::MAX);
-        self.partitions.iter_mut().for_each(|partition| partition.sized = settings.sized);
+        self.partitions
+            .iter_mut()
+            .for_each(|partition| partition.sized = settings.sized);
         self.replacement = settings.replacement;
         self.overfull = self.partitions.iter().any(Partition::is_overfull);
         let history = SetTable::new((64 * settings.cache as usize).clamp(1 << 12, 1 << 19));
@@ -75,9 +88,14 @@ impl Store {
 
     /// The partition with this id, or failing that an unused one. Entries hold the index, so none ever moves.
     fn partition_for(&mut self, id: PartitionId) -> u16 {
-        let own = self.partitions.iter().position(|partition| partition.id == id);
-        let unused =
-            || (2..self.partitions.len()).find(|&at| self.partitions[at].capacity + self.partitions[at].len == 0);
+        let own = self
+            .partitions
+            .iter()
+            .position(|partition| partition.id == id);
+        let unused = || {
+            (2..self.partitions.len())
+                .find(|&at| self.partitions[at].capacity + self.partitions[at].len == 0)
+        };
         let at = own.or_else(unused).unwrap_or(self.partitions.len());
         match self.partitions.get_mut(at) {
             Some(partition) => partition.id = id,
@@ -94,15 +112,25 @@ impl Store {
     pub fn trim(&mut self, now: Micros, budget: usize) {
         let mut swept = 0;
         for _ in 0..budget {
-            let Some(at) = self.partitions.iter().position(Partition::is_overfull) else { break };
+            let Some(at) = self.partitions.iter().position(Partition::is_overfull) else {
+                break;
+            };
             // Replicas and fresh prompt-reliable Data are no policy's victim, but must give way to a smaller size.
-            let victim = self.partitions[at].victim(&mut self.entries, now).or_else(|| {
-                let held =
-                    |slot: &u32| self.entry(*slot).wire.is_some() && usize::from(self.entry(*slot).partition) == at;
-                (swept..self.slots()).chain(0..swept).find(held).inspect(|slot| swept = *slot)
-            });
+            let victim = self.partitions[at]
+                .victim(&mut self.entries, now)
+                .or_else(|| {
+                    let held = |slot: &u32| {
+                        self.entry(*slot).wire.is_some()
+                            && usize::from(self.entry(*slot).partition) == at
+                    };
+                    (swept..self.slots())
+                        .chain(0..swept)
+                        .find(held)
+                        .inspect(|slot| swept = *slot)
+                });
             let Some(victim) = victim else { break };
-            if self.partitions[usize::from(SHARED)].has_room(self.entry(victim).content_len.into()) {
+            if self.partitions[usize::from(SHARED)].has_room(self.entry(victim).content_len.into())
+            {
                 self.relocate(now, victim, Space::Shared, false, self.entry(victim).class);
             } else {
                 self.evict(now, victim);
@@ -113,7 +141,13 @@ impl Store {
 
     #[inline]
     fn tenant(&self, name: Name<'_>) -> Tenant {
-        self.tenants.longest(name).map_or(Tenant { partition: None, replacement: self.replacement }, |found| *found.1)
+        self.tenants.longest(name).map_or(
+            Tenant {
+                partition: None,
+                replacement: self.replacement,
+            },
+            |found| *found.1,
+        )
     }
 
     /// Stores the packet, or renews the copy that is here. Returns its slot, unless every partition refused it.
@@ -138,12 +172,26 @@ impl Store {
             return None;
         }
         let tenant = self.tenant(data.name());
-        let requests = if offer.pinned { u32::MAX } else { self.requests(hash) };
-        let newcomer =
-            Newcomer { name: data.name(), wire: data.wire(), content_len: data.content().len(), hash, requests };
+        let requests = if offer.pinned {
+            u32::MAX
+        } else {
+            self.requests(hash)
+        };
+        let newcomer = Newcomer {
+            name: data.name(),
+            wire: data.wire(),
+            content_len: data.content().len(),
+            hash,
+            requests,
+        };
         let partition = self.find_room(now, offer.space, tenant, newcomer)?;
         let entry = Entry {
-            wire: Some(offer.shared.cloned().unwrap_or_else(|| self.buffer(data.wire()))),
+            wire: Some(
+                offer
+                    .shared
+                    .cloned()
+                    .unwrap_or_else(|| self.buffer(data.wire())),
+            ),
             hash,
             fresh_until,
             uses: if offer.pinned { 1 } else { newcomer.requests },
@@ -160,7 +208,8 @@ impl Store {
             None => self.entries.push(entry),
         }
         self.entries[slot as usize].note_use(now);
-        self.index.insert_unique(hash, slot, |&slot| self.entries[slot as usize].hash);
+        self.index
+            .insert_unique(hash, slot, |&slot| self.entries[slot as usize].hash);
         self.ordered.add(slot);
         self.attach(slot, partition, newcomer, tenant.replacement);
         Some(slot)
@@ -198,13 +247,30 @@ impl Store {
     }
 
     #[inline]
-    fn attach(&mut self, slot: u32, partition: u16, newcomer: Newcomer<'_>, replacement: Replacement) {
+    fn attach(
+        &mut self,
+        slot: u32,
+        partition: u16,
+        newcomer: Newcomer<'_>,
+        replacement: Replacement,
+    ) {
         self.entries[slot as usize].partition = partition;
-        self.partitions[usize::from(partition)].insert(&mut self.entries, slot, newcomer, replacement);
+        self.partitions[usize::from(partition)].insert(
+            &mut self.entries,
+            slot,
+            newcomer,
+            replacement,
+        );
     }
 
     #[inline]
-    fn find_room(&mut self, now: Micros, space: Space, tenant: Tenant, newcomer: Newcomer<'_>) -> Option<u16> {
+    fn find_room(
+        &mut self,
+        now: Micros,
+        space: Space,
+        tenant: Tenant,
+        newcomer: Newcomer<'_>,
+    ) -> Option<u16> {
         let first = match space {
             Space::Shared => Some(SHARED),
             Space::Qos => Some(QOS),
@@ -217,7 +283,13 @@ impl Store {
     }
 
     #[inline]
-    fn make_room(&mut self, now: Micros, partition: u16, newcomer: Newcomer<'_>, replacement: Replacement) -> bool {
+    fn make_room(
+        &mut self,
+        now: Micros,
+        partition: u16,
+        newcomer: Newcomer<'_>,
+        replacement: Replacement,
+    ) -> bool {
         for _ in 0..EVICTIONS {
             let partition = &mut self.partitions[usize::from(partition)];
             if partition.has_room(newcomer.content_len) {
@@ -237,7 +309,8 @@ impl Store {
     #[inline]
     fn evict(&mut self, now: Micros, slot: u32) {
         if self.entries.len() > CACHED_ENTRIES {
-            let evictions = &mut self.partitions[usize::from(self.entries[slot as usize].partition)].evictions;
+            let evictions =
+                &mut self.partitions[usize::from(self.entries[slot as usize].partition)].evictions;
             *evictions = evictions.wrapping_add(1);
             if evictions.is_multiple_of(LOOKAHEAD) {
                 self.fetch_next_victims(slot);
@@ -246,7 +319,10 @@ impl Store {
         self.detach(slot);
         let entry = &mut self.entries[slot as usize];
         entry.pinned = false;
-        if !(entry.partition == SHARED && self.any_dedicated && self.reattach(now, slot, Space::Dedicated)) {
+        if !(entry.partition == SHARED
+            && self.any_dedicated
+            && self.reattach(now, slot, Space::Dedicated))
+        {
             self.discard(slot);
         }
     }
@@ -255,13 +331,20 @@ impl Store {
     /// lets those waits overlap. Under a policy that keeps no queue it reads the wrong entries, which is harmless.
     #[inline(never)]
     fn fetch_next_victims(&self, slot: u32) {
-        let queue =
-            std::iter::successors(self.entries.get(slot as usize), |entry| self.entries.get(entry.links[1] as usize));
+        let queue = std::iter::successors(self.entries.get(slot as usize), |entry| {
+            self.entries.get(entry.links[1] as usize)
+        });
         let mut victims = [self.entry(slot); LOOKAHEAD];
-        victims.iter_mut().zip(queue.skip(1)).for_each(|(place, entry)| *place = entry);
-        std::hint::black_box(
-            victims.map(|entry| (entry.wire.as_ref().map(Rc::strong_count), entry.name().as_bytes().last().copied())),
-        );
+        victims
+            .iter_mut()
+            .zip(queue.skip(1))
+            .for_each(|(place, entry)| *place = entry);
+        std::hint::black_box(victims.map(|entry| {
+            (
+                entry.wire.as_ref().map(Rc::strong_count),
+                entry.name().as_bytes().last().copied(),
+            )
+        }));
         std::hint::black_box(victims.map(|entry| self.index.find(entry.hash, |_| true).copied()));
     }
 
@@ -269,7 +352,11 @@ impl Store {
     fn reattach(&mut self, now: Micros, slot: u32, space: Space) -> bool {
         let entry = self.entry(slot);
         let tenant = self.tenant(entry.name());
-        let Some(wire) = entry.wire.clone().filter(|_| space != Space::Dedicated || tenant.partition.is_some()) else {
+        let Some(wire) = entry
+            .wire
+            .clone()
+            .filter(|_| space != Space::Dedicated || tenant.partition.is_some())
+        else {
             return false;
         };
         let newcomer = Newcomer {
@@ -280,7 +367,9 @@ impl Store {
             requests: if entry.pinned { u32::MAX } else { entry.uses },
         };
         let partition = self.find_room(now, space, tenant, newcomer);
-        partition.inspect(|&partition| self.attach(slot, partition, newcomer, tenant.replacement)).is_some()
+        partition
+            .inspect(|&partition| self.attach(slot, partition, newcomer, tenant.replacement))
+            .is_some()
     }
 
     /// Moves an entry to another space, or pins or releases it. Where there is no room, it stays as it is.
@@ -307,7 +396,11 @@ impl Store {
     /// provider's best names would stop competing for the shared, and it would lose there all that it had rented.
     #[inline]
     pub fn promote(&mut self, now: Micros, slot: u32) -> bool {
-        if !self.any_dedicated || self.overfull || self.space(slot) != Space::Dedicated || self.entry(slot).pinned {
+        if !self.any_dedicated
+            || self.overfull
+            || self.space(slot) != Space::Dedicated
+            || self.entry(slot).pinned
+        {
             return false;
         }
         let Entry { uses, class, .. } = *self.entry(slot);

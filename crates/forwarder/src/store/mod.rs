@@ -64,7 +64,10 @@ impl Store {
             entries: Vec::new(),
             free: Vec::new(),
             ordered: Ordered::default(),
-            partitions: vec![Partition::new(PartitionId::Shared), Partition::new(PartitionId::Qos)],
+            partitions: vec![
+                Partition::new(PartitionId::Shared),
+                Partition::new(PartitionId::Qos),
+            ],
             tenants: PrefixTable::default(),
             any_dedicated: false,
             replacement: Replacement::Lru,
@@ -116,7 +119,9 @@ impl Store {
         if shared.has_room(cacheplane_model::PACKET_CONTENT as usize) {
             return Some(u32::MAX);
         }
-        shared.victim(&mut self.entries, now).map(|slot| self.entry(slot).idle_ms(now))
+        shared
+            .victim(&mut self.entries, now)
+            .map(|slot| self.entry(slot).idle_ms(now))
     }
 
     /// The least recently used of a few replicas in the shared partition.
@@ -149,12 +154,21 @@ impl Store {
     }
 
     #[inline]
-    fn first_acceptable(&self, now: Micros, hash: u64, name: Name<'_>, interest: &Interest<'_>) -> Option<u32> {
+    fn first_acceptable(
+        &self,
+        now: Micros,
+        hash: u64,
+        name: Name<'_>,
+        interest: &Interest<'_>,
+    ) -> Option<u32> {
         let digest = |slot| implicit_digest(self.entry(slot).bytes());
         let mut first = None;
         for slot in self.named(hash, name) {
             let fresh = !interest.must_be_fresh || self.entry(slot).fresh_until > now;
-            let wanted = fresh && interest.implicit_digest().is_none_or(|wanted| *wanted == digest(slot));
+            let wanted = fresh
+                && interest
+                    .implicit_digest()
+                    .is_none_or(|wanted| *wanted == digest(slot));
             if wanted && first.is_none_or(|first| digest(slot) < digest(first)) {
                 first = Some(slot);
             }
@@ -200,7 +214,9 @@ impl Store {
             indexed.remove();
         }
         self.ordered.remove(slot, entry);
-        if entry.told > Told::Nothing && self.evicted.len() < cacheplane_model::message::limits::RIT_ENTRIES {
+        if entry.told > Told::Nothing
+            && self.evicted.len() < cacheplane_model::message::limits::RIT_ENTRIES
+        {
             self.evicted.push(NameKey::of(entry.name()));
         }
         self.spare = entry.wire.take();
@@ -209,8 +225,15 @@ impl Store {
     }
 
     /// Removes up to `limit` packets under a prefix, telling `removed` of each. It scans, so it is for operators only.
-    pub fn purge(&mut self, prefix: Name<'_>, limit: usize, mut removed: impl FnMut(&Entry)) -> usize {
-        let under = |slot: &u32| self.entry(*slot).wire.is_some() && self.entry(*slot).name().starts_with(prefix);
+    pub fn purge(
+        &mut self,
+        prefix: Name<'_>,
+        limit: usize,
+        mut removed: impl FnMut(&Entry),
+    ) -> usize {
+        let under = |slot: &u32| {
+            self.entry(*slot).wire.is_some() && self.entry(*slot).name().starts_with(prefix)
+        };
         let slots: Vec<u32> = (0..self.slots()).filter(under).take(limit).collect();
         for &slot in &slots {
             removed(self.entry(slot));
@@ -221,8 +244,14 @@ impl Store {
 
     /// Drops the packets of the QoS partition that `unwanted` picks.
     pub fn purge_qos(&mut self, unwanted: impl Fn(Name<'_>) -> bool) {
-        let held = self.partitions[usize::from(QOS)].qos.iter().flat_map(|order| order.by_freshness.ids());
-        for slot in held.filter(|&slot| unwanted(self.entry(slot).name())).collect::<Vec<_>>() {
+        let held = self.partitions[usize::from(QOS)]
+            .qos
+            .iter()
+            .flat_map(|order| order.by_freshness.ids());
+        for slot in held
+            .filter(|&slot| unwanted(self.entry(slot).name()))
+            .collect::<Vec<_>>()
+        {
             self.remove(slot);
         }
     }
@@ -234,7 +263,10 @@ impl Store {
     }
 
     pub fn status(&self) -> Vec<PartitionStatus> {
-        let in_use = self.partitions.iter().filter(|p| p.id == PartitionId::Shared || p.capacity + p.len > 0);
+        let in_use = self
+            .partitions
+            .iter()
+            .filter(|p| p.id == PartitionId::Shared || p.capacity + p.len > 0);
         in_use.map(Partition::status).collect()
     }
 }

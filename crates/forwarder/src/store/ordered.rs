@@ -107,7 +107,13 @@ impl Ordered {
     fn insert(&mut self, entry: &Entry, packets: u8) {
         if let Some(wire) = entry.wire.clone() {
             let range = entry.name_range();
-            *self.names.entry(Key { wire, range: [range.start as u16, range.end as u16] }).or_default() += packets;
+            *self
+                .names
+                .entry(Key {
+                    wire,
+                    range: [range.start as u16, range.end as u16],
+                })
+                .or_default() += packets;
         }
     }
 
@@ -131,7 +137,10 @@ impl Ordered {
     }
 
     pub fn under<'a>(&'a self, prefix: Name<'a>) -> impl Iterator<Item = Name<'a>> {
-        let from = self.names.range::<[u8], _>((Bound::Included(prefix.as_bytes()), Bound::Unbounded));
-        from.map(|(key, _)| Name::from_validated(key.bytes())).take_while(move |name| name.starts_with(prefix))
+        let from = self
+            .names
+            .range::<[u8], _>((Bound::Included(prefix.as_bytes()), Bound::Unbounded));
+        from.map(|(key, _)| Name::from_validated(key.bytes()))
+            .take_while(move |name| name.starts_with(prefix))
     }
 }

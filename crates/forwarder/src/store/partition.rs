@@ -46,7 +46,8 @@ impl Partition {
 
     #[inline]
     fn fits(&self, packets: u32, bytes: usize) -> bool {
-        let within_size = || self.content_bytes + bytes as u64 <= u64::from(self.capacity) * PACKET_CONTENT;
+        let within_size =
+            || self.content_bytes + bytes as u64 <= u64::from(self.capacity) * PACKET_CONTENT;
         self.len + packets <= self.capacity && (!self.sized || within_size())
     }
 
@@ -70,19 +71,35 @@ impl Partition {
 
     #[inline]
     fn pool(&mut self, replacement: Replacement) -> u8 {
-        self.pools.iter().position(|pool| pool.replacement == replacement).unwrap_or_else(|| {
-            self.pools.push(Pool { replacement, order: replacement::new(replacement) });
-            self.pools.len() - 1
-        }) as u8
+        self.pools
+            .iter()
+            .position(|pool| pool.replacement == replacement)
+            .unwrap_or_else(|| {
+                self.pools.push(Pool {
+                    replacement,
+                    order: replacement::new(replacement),
+                });
+                self.pools.len() - 1
+            }) as u8
     }
 
     #[inline]
-    pub fn insert(&mut self, entries: &mut [Entry], slot: u32, newcomer: Newcomer<'_>, replacement: Replacement) {
+    pub fn insert(
+        &mut self,
+        entries: &mut [Entry],
+        slot: u32,
+        newcomer: Newcomer<'_>,
+        replacement: Replacement,
+    ) {
         let (entry, pool) = (&mut entries[slot as usize], self.pool(replacement));
         entry.pool = pool;
         self.len += 1;
         self.content_bytes += u64::from(entry.content_len);
-        if entry.pinned { self.pinned += 1 } else { self.order(pool).insert(entries, slot, newcomer) }
+        if entry.pinned {
+            self.pinned += 1
+        } else {
+            self.order(pool).insert(entries, slot, newcomer)
+        }
     }
 
     #[inline]
@@ -98,7 +115,11 @@ impl Partition {
         let entry = &entries[slot as usize];
         self.len -= 1;
         self.content_bytes -= u64::from(entry.content_len);
-        if entry.pinned { self.pinned -= 1 } else { self.order(entry.pool).remove(entries, slot) }
+        if entry.pinned {
+            self.pinned -= 1
+        } else {
+            self.order(entry.pool).remove(entries, slot)
+        }
     }
 
     #[inline]
@@ -116,12 +137,25 @@ impl Partition {
 
     /// A policy can weigh a newcomer only against a victim of its own.
     #[inline]
-    pub fn admits(&self, entries: &[Entry], victim: u32, newcomer: Newcomer<'_>, replacement: Replacement) -> bool {
+    pub fn admits(
+        &self,
+        entries: &[Entry],
+        victim: u32,
+        newcomer: Newcomer<'_>,
+        replacement: Replacement,
+    ) -> bool {
         let pool = &self.pools[usize::from(entries[victim as usize].pool)];
-        self.qos.is_some() || pool.replacement != replacement || pool.order.admits(entries, victim, newcomer)
+        self.qos.is_some()
+            || pool.replacement != replacement
+            || pool.order.admits(entries, victim, newcomer)
     }
 
     pub fn status(&self) -> PartitionStatus {
-        PartitionStatus { id: self.id.clone(), capacity: self.capacity, used: self.len, pinned: self.pinned }
+        PartitionStatus {
+            id: self.id.clone(),
+            capacity: self.capacity,
+            used: self.len,
+            pinned: self.pinned,
+        }
     }
 }

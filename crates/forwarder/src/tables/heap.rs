@@ -9,7 +9,10 @@ pub(crate) struct IndexedHeap<K> {
 
 impl<K> Default for IndexedHeap<K> {
     fn default() -> Self {
-        Self { items: Vec::new(), positions: Vec::new() }
+        Self {
+            items: Vec::new(),
+            positions: Vec::new(),
+        }
     }
 }
 
@@ -25,7 +28,10 @@ impl<K: Ord + Copy> IndexedHeap<K> {
 
     #[inline]
     fn position(&self, id: u32) -> Option<usize> {
-        self.positions.get(id as usize).filter(|&&at| at != ABSENT).map(|&at| at as usize)
+        self.positions
+            .get(id as usize)
+            .filter(|&&at| at != ABSENT)
+            .map(|&at| at as usize)
     }
 
     pub fn key(&self, id: u32) -> Option<K> {
@@ -74,7 +80,13 @@ impl<K: Ord + Copy> IndexedHeap<K> {
             at = (at - 1) / 2;
         }
         while let Some(left) = self.items.get(2 * at + 1) {
-            let child = 2 * at + 1 + usize::from(self.items.get(2 * at + 2).is_some_and(|right| right.0 < left.0));
+            let child = 2 * at
+                + 1
+                + usize::from(
+                    self.items
+                        .get(2 * at + 2)
+                        .is_some_and(|right| right.0 < left.0),
+                );
             if self.items[child].0 >= item.0 {
                 break;
             }
@@ -99,7 +111,11 @@ mod tests {
 
     #[test]
     fn the_top_is_always_the_least() {
-        let (mut rng, mut heap, mut model) = (fastrand::Rng::with_seed(1), IndexedHeap::default(), HashMap::new());
+        let (mut rng, mut heap, mut model) = (
+            fastrand::Rng::with_seed(1),
+            IndexedHeap::default(),
+            HashMap::new(),
+        );
         for _ in 0..20_000 {
             let (id, key) = (rng.u32(..60), rng.u8(..));
             if rng.u8(..3) == 0 {
@@ -108,7 +124,10 @@ mod tests {
                 heap.set(id, key);
                 model.insert(id, key);
             }
-            assert_eq!(heap.peek().map(|top| model[&top.1]), model.values().min().copied());
+            assert_eq!(
+                heap.peek().map(|top| model[&top.1]),
+                model.values().min().copied()
+            );
         }
     }
 }

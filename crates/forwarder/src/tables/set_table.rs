@@ -11,7 +11,10 @@ pub(crate) struct SetTable<V> {
 
 impl<V: Copy + Default> SetTable<V> {
     pub fn new(entries: usize) -> Self {
-        Self { sets: Vec::new(), set_count: entries.div_ceil(WAYS).next_power_of_two() }
+        Self {
+            sets: Vec::new(),
+            set_count: entries.div_ceil(WAYS).next_power_of_two(),
+        }
     }
 
     pub fn capacity(&self) -> usize {
@@ -20,13 +23,20 @@ impl<V: Copy + Default> SetTable<V> {
 
     #[inline]
     fn place(&self, hash: u64) -> (usize, u32) {
-        (hash as usize & (self.set_count - 1), (hash >> 32) as u32 | 1)
+        (
+            hash as usize & (self.set_count - 1),
+            (hash >> 32) as u32 | 1,
+        )
     }
 
     #[inline]
     pub fn get(&self, hash: u64) -> Option<V> {
         let (set, tag) = self.place(hash);
-        self.sets.get(set)?.iter().find(|way| way.0 == tag).map(|way| way.1)
+        self.sets
+            .get(set)?
+            .iter()
+            .find(|way| way.0 == tag)
+            .map(|way| way.1)
     }
 
     /// The value for `hash`. A new one starts as the default, in place of the one of least `worth` in its set.
@@ -38,7 +48,9 @@ impl<V: Copy + Default> SetTable<V> {
         let (set, tag) = self.place(hash);
         let set = &mut self.sets[set];
         let way = set.iter().position(|way| way.0 == tag).unwrap_or_else(|| {
-            let least = (0..WAYS).min_by_key(|&way| (set[way].0 != 0, worth(&set[way].1))).unwrap_or(0);
+            let least = (0..WAYS)
+                .min_by_key(|&way| (set[way].0 != 0, worth(&set[way].1)))
+                .unwrap_or(0);
             set[least] = (tag, V::default());
             least
         });
@@ -46,6 +58,10 @@ impl<V: Copy + Default> SetTable<V> {
     }
 
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut V> {
-        self.sets.iter_mut().flatten().filter(|way| way.0 != 0).map(|way| &mut way.1)
+        self.sets
+            .iter_mut()
+            .flatten()
+            .filter(|way| way.0 != 0)
+            .map(|way| &mut way.1)
     }
 }

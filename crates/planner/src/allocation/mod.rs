@@ -49,16 +49,32 @@ impl Problem {
     /// The same for one buyer, by a root search on its budget's multiplier. It shares no step with [`Problem::solve`],
     /// and so checks it.
     pub fn solve_for_one_buyer(&self) -> Option<Vec<f64>> {
-        let [Buyer { budget, popularity }] = self.buyers[..] else { return None };
+        let [Buyer { budget, popularity }] = self.buyers[..] else {
+            return None;
+        };
         let at = |log_multiplier: f64| {
             self.pairs.iter().map(move |pair| {
                 let site = &self.sites[pair.site];
-                let wanted = (((pair.weight / site.price).ln() - log_multiplier) / popularity.alpha).exp() - EPSILON;
-                (wanted.clamp(0.0, site.rentable.min(popularity.catalogue)), site.price)
+                let wanted =
+                    (((pair.weight / site.price).ln() - log_multiplier) / popularity.alpha).exp()
+                        - EPSILON;
+                (
+                    wanted.clamp(0.0, site.rentable.min(popularity.catalogue)),
+                    site.price,
+                )
             })
         };
-        let excess = |log_multiplier| at(log_multiplier).map(|(packets, price)| packets * price).sum::<f64>() - budget;
-        let log_multiplier = if excess(-500.0) <= 0.0 { -500.0 } else { root(excess, -500.0, 500.0, 1e-12)? };
+        let excess = |log_multiplier| {
+            at(log_multiplier)
+                .map(|(packets, price)| packets * price)
+                .sum::<f64>()
+                - budget
+        };
+        let log_multiplier = if excess(-500.0) <= 0.0 {
+            -500.0
+        } else {
+            root(excess, -500.0, 500.0, 1e-12)?
+        };
         Some(at(log_multiplier).map(|pair| pair.0).collect())
     }
 
@@ -79,13 +95,18 @@ impl Problem {
             money[pair.buyer] -= f64::from(packets) * self.sites[pair.site].price;
             space[pair.site] -= f64::from(packets);
         }
-        let mut order: Vec<usize> = (0..whole.len()).filter(|&at| packets[at].fract() > 1e-3).collect();
+        let mut order: Vec<usize> = (0..whole.len())
+            .filter(|&at| packets[at].fract() > 1e-3)
+            .collect();
         order.sort_by(|&a, &b| packets[b].fract().total_cmp(&packets[a].fract()));
         for at in order {
             let (pair, buyer) = (self.pairs[at], &self.buyers[self.pairs[at].buyer]);
             let price = self.sites[pair.site].price;
             let affordable = money[pair.buyer] - price >= -1e-13 * buyer.budget;
-            if affordable && space[pair.site] >= 1.0 && f64::from(whole[at]) + 1.0 <= buyer.popularity.catalogue {
+            if affordable
+                && space[pair.site] >= 1.0
+                && f64::from(whole[at]) + 1.0 <= buyer.popularity.catalogue
+            {
                 whole[at] += 1;
                 money[pair.buyer] -= price;
                 space[pair.site] -= 1.0;

@@ -19,7 +19,12 @@ pub(super) struct Hessian<'a> {
 impl<'a> Hessian<'a> {
     pub fn new(problem: &'a Problem, site_curvature: Vec<f64>) -> Self {
         let pairs = problem.pairs.len();
-        Self { problem, site_curvature, inverse: Vec::with_capacity(pairs), vectors: Vec::with_capacity(pairs) }
+        Self {
+            problem,
+            site_curvature,
+            inverse: Vec::with_capacity(pairs),
+            vectors: Vec::with_capacity(pairs),
+        }
     }
 
     pub fn push(&mut self, diagonal: f64, vectors: [f64; 2]) {
@@ -29,16 +34,27 @@ impl<'a> Hessian<'a> {
 
     pub fn solve(&self, right: &[f64]) -> Option<Vec<f64>> {
         let (pairs, rows) = (&self.problem.pairs, 2 * self.problem.buyers.len());
-        let mut damping: Vec<f64> = self.site_curvature.iter().map(|curvature| 1.0 / curvature).collect();
-        pairs.iter().zip(&self.inverse).for_each(|(pair, inverse)| damping[pair.site] += inverse);
+        let mut damping: Vec<f64> = self
+            .site_curvature
+            .iter()
+            .map(|curvature| 1.0 / curvature)
+            .collect();
+        pairs
+            .iter()
+            .zip(&self.inverse)
+            .for_each(|(pair, inverse)| damping[pair.site] += inverse);
         damping.iter_mut().for_each(|sum| *sum = 1.0 / *sum);
 
-        let (mut dense, mut coupling) =
-            (DMatrix::<f64>::identity(rows, rows), DMatrix::<f64>::zeros(rows, damping.len()));
+        let (mut dense, mut coupling) = (
+            DMatrix::<f64>::identity(rows, rows),
+            DMatrix::<f64>::zeros(rows, damping.len()),
+        );
         for ((pair, &inverse), vectors) in pairs.iter().zip(&self.inverse).zip(&self.vectors) {
             for (a, first) in (2 * pair.buyer..).zip(vectors) {
                 coupling[(a, pair.site)] = first * inverse * damping[pair.site].sqrt();
-                (2 * pair.buyer..).zip(vectors).for_each(|(b, second)| dense[(a, b)] += first * second * inverse);
+                (2 * pair.buyer..)
+                    .zip(vectors)
+                    .for_each(|(b, second)| dense[(a, b)] += first * second * inverse);
             }
         }
         dense.gemm(-1.0, &coupling, &coupling.transpose(), 1.0);
@@ -58,14 +74,21 @@ impl<'a> Hessian<'a> {
         let (mut partial, mut projected) = (right.to_vec(), DVector::zeros(rows));
         solve_blocks(&mut partial);
         for ((pair, vectors), value) in pairs.iter().zip(&self.vectors).zip(&partial) {
-            (2 * pair.buyer..).zip(vectors).for_each(|(row, entry)| projected[row] += entry * value);
+            (2 * pair.buyer..)
+                .zip(vectors)
+                .for_each(|(row, entry)| projected[row] += entry * value);
         }
         factor.solve_mut(&mut projected);
         let corrected = pairs.iter().zip(&self.vectors).zip(right);
         let mut solution = corrected
-            .map(|((pair, [a, b]), value)| value - a * projected[2 * pair.buyer] - b * projected[2 * pair.buyer + 1])
+            .map(|((pair, [a, b]), value)| {
+                value - a * projected[2 * pair.buyer] - b * projected[2 * pair.buyer + 1]
+            })
             .collect();
         solve_blocks(&mut solution);
-        solution.iter().all(|value| value.is_finite()).then_some(solution)
+        solution
+            .iter()
+            .all(|value| value.is_finite())
+            .then_some(solution)
     }
 }

@@ -61,7 +61,8 @@ impl Allowance {
     }
 
     pub fn fill(&mut self, now: Micros) {
-        self.balance = (self.balance + self.per_micro * (now - std::mem::replace(&mut self.filled_at, now)) as f64)
+        self.balance = (self.balance
+            + self.per_micro * (now - std::mem::replace(&mut self.filled_at, now)) as f64)
             .min(self.ceiling);
     }
 
@@ -69,7 +70,10 @@ impl Allowance {
     pub fn end_period(&mut self, now: Micros, duration: Micros, share: f64) -> f32 {
         self.fill(now);
         let earned = share * std::mem::take(&mut self.data_bytes) as f64;
-        (self.per_micro, self.ceiling) = (earned / duration.max(1) as f64, (2.0 * earned).max(OPENING_BALANCE));
+        (self.per_micro, self.ceiling) = (
+            earned / duration.max(1) as f64,
+            (2.0 * earned).max(OPENING_BALANCE),
+        );
         let (all, told) = std::mem::take(&mut self.new_copies);
         told / all.max(1.0)
     }
@@ -88,7 +92,9 @@ impl Allowance {
         );
         self.order.extend((!known).then_some(key));
         if self.order.len() > REMEMBERED {
-            self.order.pop_front().and_then(|old| self.recent.remove(&old));
+            self.order
+                .pop_front()
+                .and_then(|old| self.recent.remove(&old));
         }
     }
 
@@ -100,7 +106,10 @@ impl Allowance {
             Evidence::Repeated => self.balance - reserved > 0.0,
             Evidence::New => {
                 let allowed = self.balance - reserved > 0.75 * self.ceiling;
-                self.new_copies = (self.new_copies.0 + 1.0, self.new_copies.1 + f32::from(allowed));
+                self.new_copies = (
+                    self.new_copies.0 + 1.0,
+                    self.new_copies.1 + f32::from(allowed),
+                );
                 allowed
             }
         }

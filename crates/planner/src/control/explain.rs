@@ -52,22 +52,41 @@ impl ControlPlane {
         };
         answer.provider = provider.map(|provider| provider.prefix.clone());
         answer.reasons.provider = match (provider, origin) {
-            (Some(provider), _) => format!("{} is the longest provider prefix of the name.", provider.prefix),
+            (Some(provider), _) => format!(
+                "{} is the longest provider prefix of the name.",
+                provider.prefix
+            ),
             (None, Some(origin)) => {
-                format!("No provider has the name. An application registered {}.", self.routing.origins[origin.index].0)
+                format!(
+                    "No provider has the name. An application registered {}.",
+                    self.routing.origins[origin.index].0
+                )
             }
-            (None, None) => "No provider has the name, and no application has registered a prefix of it.".into(),
+            (None, None) => {
+                "No provider has the name, and no application has registered a prefix of it.".into()
+            }
         };
-        let flow = network.qos.as_ref().and_then(|qos| Classifier::new(qos).flow(name));
+        let flow = network
+            .qos
+            .as_ref()
+            .and_then(|qos| Classifier::new(qos).flow(name));
         answer.class = flow.map(|flow| flow.class).unwrap_or_default();
         answer.reasons.class = match flow {
             Some(flow) if flow.by_rule => format!("The operator's rule on {} says so.", flow.id),
-            Some(flow) => format!("The name asks for it, in the last component of the flow {}.", flow.id),
+            Some(flow) => format!(
+                "The name asks for it, in the last component of the flow {}.",
+                flow.id
+            ),
             None if network.qos.is_none() => "QoS is off.".into(),
             None => "Neither a rule nor the name itself gives it a class that is honoured.".into(),
         };
         match origin.filter(|origin| origin.delay(edge).is_some()) {
-            Some(origin) => self.explain_route(&mut answer, edge, origin, flow.map(|flow| NameKey::of(flow.id))),
+            Some(origin) => self.explain_route(
+                &mut answer,
+                edge,
+                origin,
+                flow.map(|flow| NameKey::of(flow.id)),
+            ),
             None => {
                 answer.no_route_at = Some(self.name(edge));
                 answer.reasons.holder = "Only a copy already on the edge could answer.".into();
@@ -100,38 +119,64 @@ impl ControlPlane {
             .and_then(|listing| self.directory.told(self.geography(), edge, listing));
         let home = || {
             let targets = self.routing.targets(&self.network, edge);
-            let point = NameKey::of(name).point_in(targets.iter().map(|target| u64::from(target.cache)).sum());
+            let point = NameKey::of(name)
+                .point_in(targets.iter().map(|target| u64::from(target.cache)).sum());
             let mut covered = 0;
             let home = targets.iter().find(|target| {
                 covered += u64::from(target.cache);
                 covered > point
             });
-            home.map(|home| home.router).filter(|_| self.geography().scheme(origin).steering == Steering::Home)
+            home.map(|home| home.router)
+                .filter(|_| self.geography().scheme(origin).steering == Steering::Home)
         };
         let nearer = |&router: &RouterId| {
             origin.provider.is_some()
-                && self.routing.delay(edge, router).is_some_and(|delay| Some(delay) < origin.delay(edge))
+                && self
+                    .routing
+                    .delay(edge, router)
+                    .is_some_and(|delay| Some(delay) < origin.delay(edge))
         };
-        let adopter = || flow.and_then(|flow| self.adoptions.get(flow)).map(|adoption| adoption.router).filter(nearer);
+        let adopter = || {
+            flow.and_then(|flow| self.adoptions.get(flow))
+                .map(|adoption| adoption.router)
+                .filter(nearer)
+        };
         let core = || {
             let plan = &self.plan.providers[origin.provider?];
             self.provider_policy(
                 edge,
                 origin.provider?,
-                Popularity { alpha: plan.alpha, catalogue: plan.catalogue as f64 },
+                Popularity {
+                    alpha: plan.alpha,
+                    catalogue: plan.catalogue as f64,
+                },
             )
             .core
         };
         let options = [
             (told, "it is the nearest known holder"),
             (home(), "it is the name's home by hash"),
-            (adopter(), "it has adopted the flow, and is nearer than the origin"),
-            (core(), "it is the matched core, and the provider's space there repays the detour"),
+            (
+                adopter(),
+                "it has adopted the flow, and is nearer than the origin",
+            ),
+            (
+                core(),
+                "it is the matched core, and the provider's space there repays the detour",
+            ),
         ];
-        options.into_iter().find_map(|(router, why)| Some((router.filter(|&router| router != edge)?, why)))
+        options
+            .into_iter()
+            .find_map(|(router, why)| Some((router.filter(|&router| router != edge)?, why)))
     }
 
-    fn explain_route(&self, answer: &mut Explanation, edge: RouterId, origin: &Origin, flow: Option<NameKey>) {
+    fn explain_route(
+        &self,
+        answer: &mut Explanation,
+        edge: RouterId,
+        origin: &Origin,
+        flow: Option<NameKey>,
+    ) {
         let (name, key) = (answer.name.as_name(), NameKey::of(answer.name.as_name()));
         let target = self.target(name, edge, origin, flow);
         let steered: Vec<RouterId> = target
@@ -139,21 +184,32 @@ impl ControlPlane {
             .map_or(vec![edge], |tree| tree.path(edge).collect());
         let mut path = steered.clone();
         path.extend(origin.tree.path(steered[steered.len() - 1]).skip(1));
-        let holders = self.directory.get(key).map_or(&[][..], |listing| &listing.holders);
+        let holders = self
+            .directory
+            .get(key)
+            .map_or(&[][..], |listing| &listing.holders);
         let looks = |router: RouterId| {
             answer.scheme.placement != Placement::Degree
                 || router == edge
                 || Some(router) == target.map(|target| target.0)
         };
-        let held_at = path.iter().position(|router| holders.contains(router) && looks(*router));
+        let held_at = path
+            .iter()
+            .position(|router| holders.contains(router) && looks(*router));
         path.truncate(held_at.map_or(path.len(), |at| at + 1));
         let (last, target) = (path[path.len() - 1], target.filter(|_| held_at != Some(0)));
         let links = path
             .windows(2)
-            .filter_map(|step| self.routing.graph.links(step[0]).find(|link| link.0 == step[1]))
+            .filter_map(|step| {
+                self.routing
+                    .graph
+                    .links(step[0])
+                    .find(|link| link.0 == step[1])
+            })
             .map(|link| link.1);
-        answer.round_trip_ms =
-            Some((links.sum::<u64>() + if held_at.is_some() { 0 } else { origin.behind }) as f64 / 500.0);
+        answer.round_trip_ms = Some(
+            (links.sum::<u64>() + if held_at.is_some() { 0 } else { origin.behind }) as f64 / 500.0,
+        );
         answer.reasons.holder = match held_at {
             Some(_) if self.is_pinned(last, name) => {
                 let rate = f64::from(self.planned.rate(key).unwrap_or(0.0)) / self.network.planning.period_s;
@@ -180,12 +236,21 @@ impl ControlPlane {
             }
             None => "The shortest path to the origin.".into(),
         };
-        let (settings, state) = (&self.network.routers[last as usize], &self.routers[last as usize]);
-        let has_origin =
-            origin.provider.is_some_and(|at| self.network.providers[at].origin.is_some()) || !settings.is_agent();
+        let (settings, state) = (
+            &self.network.routers[last as usize],
+            &self.routers[last as usize],
+        );
+        let has_origin = origin
+            .provider
+            .is_some_and(|at| self.network.providers[at].origin.is_some())
+            || !settings.is_agent();
         if held_at.is_none()
             && !has_origin
-            && !state.presence.prefixes.iter().any(|prefix| name.starts_with(prefix.as_name()))
+            && !state
+                .presence
+                .prefixes
+                .iter()
+                .any(|prefix| name.starts_with(prefix.as_name()))
         {
             answer.no_route_at = Some(self.name(last));
             answer.reasons.path += &format!(
@@ -193,7 +258,10 @@ impl ControlPlane {
                 self.name(last)
             );
         }
-        (answer.holder, answer.target) = (held_at.map(|_| self.name(last)), target.map(|target| self.name(target.0)));
+        (answer.holder, answer.target) = (
+            held_at.map(|_| self.name(last)),
+            target.map(|target| self.name(target.0)),
+        );
         answer.path = path.into_iter().map(|router| self.name(router)).collect();
     }
 }

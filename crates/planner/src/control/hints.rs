@@ -35,48 +35,87 @@ impl ControlPlane {
     pub(super) fn send_hints(&mut self, router: RouterId, mut hints: Hints) {
         while !hints.is_empty() {
             let rest = |list: &mut Vec<_>| list.split_off(list.len().min(Hints::CHUNK));
-            let later = Hints { reset: false, holders: rest(&mut hints.holders), adopters: rest(&mut hints.adopters) };
-            self.outbox.push((router, ControllerMessage::Hints(std::mem::replace(&mut hints, later))));
+            let later = Hints {
+                reset: false,
+                holders: rest(&mut hints.holders),
+                adopters: rest(&mut hints.adopters),
+            };
+            self.outbox.push((
+                router,
+                ControllerMessage::Hints(std::mem::replace(&mut hints, later)),
+            ));
         }
     }
 
     pub(super) fn publish_hints(&mut self, now: Micros) {
         let news = std::mem::take(&mut self.adoptions.news);
         if !news.is_empty() {
-            let concerned =
-                self.connected().filter(|&router| self.routers[router as usize].is_edge || self.flow_slots(router) > 0);
+            let concerned = self.connected().filter(|&router| {
+                self.routers[router as usize].is_edge || self.flow_slots(router) > 0
+            });
             for router in concerned.collect::<Vec<_>>() {
-                self.send_hints(router, Hints { adopters: news.clone(), ..Hints::default() });
+                self.send_hints(
+                    router,
+                    Hints {
+                        adopters: news.clone(),
+                        ..Hints::default()
+                    },
+                );
             }
         }
         if self.pace.next <= now && self.owes_hints() {
             self.send_changes(now);
             self.send_tables();
-            self.pace.next = now + FLUSH_DELAY + self.edges.len().saturating_sub(UNPACED_EDGES) as u64 * MILLISECOND;
+            self.pace.next = now
+                + FLUSH_DELAY
+                + self.edges.len().saturating_sub(UNPACED_EDGES) as u64 * MILLISECOND;
         }
         self.pace.waiting = self.owes_hints();
     }
 
     fn owes_hints(&self) -> bool {
-        self.directory.has_changes() || self.routers.iter().any(|state| state.connected && state.needs_hints)
+        self.directory.has_changes()
+            || self
+                .routers
+                .iter()
+                .any(|state| state.connected && state.needs_hints)
     }
 
     fn send_changes(&mut self, now: Micros) {
         self.allowance.fill(now);
-        let edges: Vec<RouterId> =
-            self.edges.iter().copied().filter(|&edge| self.routers[edge as usize].connected).collect();
+        let edges: Vec<RouterId> = self
+            .edges
+            .iter()
+            .copied()
+            .filter(|&edge| self.routers[edge as usize].connected)
+            .collect();
         let (mut holders, mut reserved) = (vec![Vec::new(); edges.len()], 0.0);
-        let geography = Geography { network: &self.network, routing: &self.routing };
+        let geography = Geography {
+            network: &self.network,
+            routing: &self.routing,
+        };
         let worth_telling = |key, origin: &Origin| {
-            let allowed = !geography.scheme(origin).is_planned() || self.allowance.allows(key, reserved);
+            let allowed =
+                !geography.scheme(origin).is_planned() || self.allowance.allows(key, reserved);
             reserved += f64::from(allowed) * ENTRY_BYTES * edges.len() as f64;
             allowed
         };
         let names = BATCH.div_ceil(edges.len().max(1));
-        self.directory
-            .publish(geography, &edges, names, worth_telling, |at, key, holder| holders[at].push((key, holder)));
+        self.directory.publish(
+            geography,
+            &edges,
+            names,
+            worth_telling,
+            |at, key, holder| holders[at].push((key, holder)),
+        );
         for (edge, holders) in edges.into_iter().zip(holders) {
-            self.send_hints(edge, Hints { holders, ..Hints::default() });
+            self.send_hints(
+                edge,
+                Hints {
+                    holders,
+                    ..Hints::default()
+                },
+            );
         }
     }
 
@@ -90,8 +129,19 @@ impl ControlPlane {
                     false => Vec::new(),
                 };
                 (spent, self.pace.turn) = (spent + self.directory.len(), at + 1);
-                let adopters = self.adoptions.iter().map(|(flow, adoption)| (flow, Some(adoption.router))).collect();
-                self.send_hints(at as RouterId, Hints { reset: true, holders, adopters });
+                let adopters = self
+                    .adoptions
+                    .iter()
+                    .map(|(flow, adoption)| (flow, Some(adoption.router)))
+                    .collect();
+                self.send_hints(
+                    at as RouterId,
+                    Hints {
+                        reset: true,
+                        holders,
+                        adopters,
+                    },
+                );
             }
         }
     }

@@ -14,7 +14,9 @@ use std::sync::Arc;
 use cacheplane_model::message::{Events, Hello, Surroundings, limits};
 use cacheplane_model::network::Provider;
 use cacheplane_model::report::Outcomes;
-use cacheplane_model::{Address, AgentMessage, ControllerMessage, Micros, NameKey, Network, Report, RouterId, suggest};
+use cacheplane_model::{
+    Address, AgentMessage, ControllerMessage, Micros, NameKey, Network, Report, RouterId, suggest,
+};
 use cacheplane_ndn::NameBuf;
 use serde::{Deserialize, Serialize};
 
@@ -100,11 +102,16 @@ const FLUSH_DELAY: Micros = 5_000;
 
 impl ControlPlane {
     /// The network must be valid, and `epoch` above 0 and above that of every earlier controller.
-    pub fn new(now: Micros, network: Arc<Network>, epoch: u64, mut memory: Memory, spread: Spread) -> Self {
-        let routers = network
-            .routers
-            .iter()
-            .map(|router| RouterState::new(memory.presences.remove(&router.name).unwrap_or_default()));
+    pub fn new(
+        now: Micros,
+        network: Arc<Network>,
+        epoch: u64,
+        mut memory: Memory,
+        spread: Spread,
+    ) -> Self {
+        let routers = network.routers.iter().map(|router| {
+            RouterState::new(memory.presences.remove(&router.name).unwrap_or_default())
+        });
         let mut plane = Self {
             epoch,
             versions: 0,
@@ -138,11 +145,24 @@ impl ControlPlane {
 
     fn rented_from(&self, allocations: &[Allocation]) -> Rented {
         let ids = self.network.router_ids();
-        let providers: crate::Map<_, usize> =
-            self.network.providers.iter().map(|provider| &provider.prefix).zip(0..).collect();
+        let providers: crate::Map<_, usize> = self
+            .network
+            .providers
+            .iter()
+            .map(|provider| &provider.prefix)
+            .zip(0..)
+            .collect();
         allocations
             .iter()
-            .filter_map(|held| Some(((*providers.get(&held.provider)?, *ids.get(held.router.as_str())?), held.packets)))
+            .filter_map(|held| {
+                Some((
+                    (
+                        *providers.get(&held.provider)?,
+                        *ids.get(held.router.as_str())?,
+                    ),
+                    held.packets,
+                ))
+            })
             .collect()
     }
 
@@ -173,7 +193,9 @@ impl ControlPlane {
             self.round.reports.clear();
             self.outbox.clear();
         }
-        self.routers.resize_with(self.network.routers.len(), || RouterState::new(Presence::default()));
+        self.routers.resize_with(self.network.routers.len(), || {
+            RouterState::new(Presence::default())
+        });
         self.planner = self.planner.with_network(self.network.clone());
         self.demand.adapt(&old, &self.network);
         self.rented = self.rented_from(&self.plan.allocations);
@@ -181,8 +203,18 @@ impl ControlPlane {
         self.stale = Stale::everything("the network changed");
         // Budgets change often, and the targets of a large network are slow to list.
         let unpaid = |network: &Network| {
-            let providers = network.providers.iter().map(|own| Provider { budget: 0.0, ..own.clone() }).collect();
-            Network { providers, ..network.clone() }
+            let providers = network
+                .providers
+                .iter()
+                .map(|own| Provider {
+                    budget: 0.0,
+                    ..own.clone()
+                })
+                .collect();
+            Network {
+                providers,
+                ..network.clone()
+            }
         };
         self.stale.steering = unpaid(&old) != unpaid(&self.network);
         self.flush(now);
@@ -191,13 +223,24 @@ impl ControlPlane {
 
     /// Opens a session, in place of any that the router had.
     pub fn connect(&mut self, now: Micros, hello: &Hello) -> Result<RouterId, String> {
-        let names = self.network.routers.iter().map(|router| router.name.as_str());
+        let names = self
+            .network
+            .routers
+            .iter()
+            .map(|router| router.name.as_str());
         let Some(at) = names.clone().position(|name| name == hello.router) else {
-            let hint = suggest(&hello.router, names).map_or(String::new(), |near| format!(". Did you mean {near:?}?"));
-            return Err(format!("the network has no router {:?}{hint}", hello.router));
+            let hint = suggest(&hello.router, names)
+                .map_or(String::new(), |near| format!(". Did you mean {near:?}?"));
+            return Err(format!(
+                "the network has no router {:?}{hint}",
+                hello.router
+            ));
         };
         if !self.network.routers[at].is_agent() {
-            return Err(format!("the network says that router {:?} runs NFD, not an agent", hello.router));
+            return Err(format!(
+                "the network says that router {:?} runs NFD, not an agent",
+                hello.router
+            ));
         }
         let router = at as RouterId;
         self.disconnect(now, router);
@@ -205,7 +248,10 @@ impl ControlPlane {
         self.routers[at].open(hello.version);
         if hello.address.is_some() && hello.address != self.routers[at].presence.address {
             self.routers[at].presence.address.clone_from(&hello.address);
-            self.notices.push(Notice::Presence(hello.router.clone(), self.routers[at].presence.clone()));
+            self.notices.push(Notice::Presence(
+                hello.router.clone(),
+                self.routers[at].presence.clone(),
+            ));
             self.stale.policies = true;
         }
         self.stale.routers.insert(router);
@@ -250,7 +296,12 @@ impl ControlPlane {
             return;
         }
         self.allowance.count_data(state.on_report(now, &mut report));
-        if !state.is_edge && report.demand.iter().any(|demand| demand.outcomes.requests > 0) {
+        if !state.is_edge
+            && report
+                .demand
+                .iter()
+                .any(|demand| demand.outcomes.requests > 0)
+        {
             state.has_consumers = true;
             self.stale.edges = true;
         }
@@ -261,19 +312,41 @@ impl ControlPlane {
     }
 
     fn on_events(&mut self, now: Micros, router: RouterId, events: Events) {
-        let (cache, flows) =
-            (self.network.cache(&self.network.routers[router as usize]).packets(), self.flow_slots(router));
-        events.evicted.into_iter().for_each(|key| self.directory.evict(router, key));
+        let (cache, flows) = (
+            self.network
+                .cache(&self.network.routers[router as usize])
+                .packets(),
+            self.flow_slots(router),
+        );
+        events
+            .evicted
+            .into_iter()
+            .for_each(|key| self.directory.evict(router, key));
         for (names, proven) in [(events.placed, false), (events.proven, true)] {
             for name in names {
-                self.allowance.note_placed(NameKey::of(name.as_name()), proven);
+                self.allowance
+                    .note_placed(NameKey::of(name.as_name()), proven);
                 // A store that has just been made smaller still holds more for a moment.
-                self.directory.place(now, router, name, (2 * cache + 64).min(limits::RIT_ENTRIES as u64));
+                self.directory.place(
+                    now,
+                    router,
+                    name,
+                    (2 * cache + 64).min(limits::RIT_ENTRIES as u64),
+                );
             }
         }
-        let lost = events.claims.into_iter().filter_map(|claim| self.adoptions.claim(now, router, claim, flows));
+        let lost = events
+            .claims
+            .into_iter()
+            .filter_map(|claim| self.adoptions.claim(now, router, claim, flows));
         let adopters: Vec<_> = lost.map(|(flow, adopter)| (flow, Some(adopter))).collect();
-        self.send_hints(router, cacheplane_model::message::Hints { adopters, ..Default::default() });
+        self.send_hints(
+            router,
+            cacheplane_model::message::Hints {
+                adopters,
+                ..Default::default()
+            },
+        );
     }
 
     /// Twice the table, because the controller's leases outlast the router's.
@@ -294,15 +367,21 @@ impl ControlPlane {
         if state.presence.prefixes != surroundings.prefixes {
             state.presence.prefixes = surroundings.prefixes;
             self.stale.origins = true;
-            self.notices
-                .push(Notice::Presence(self.network.routers[router as usize].name.clone(), state.presence.clone()));
+            self.notices.push(Notice::Presence(
+                self.network.routers[router as usize].name.clone(),
+                state.presence.clone(),
+            ));
         }
     }
 
     /// Tells every connected router to drop what it holds under a prefix, and returns those routers.
     pub fn purge(&mut self, prefix: &NameBuf) -> Vec<RouterId> {
         let connected: Vec<RouterId> = self.connected().collect();
-        self.outbox.extend(connected.iter().map(|&router| (router, ControllerMessage::Purge(prefix.clone()))));
+        self.outbox.extend(
+            connected
+                .iter()
+                .map(|&router| (router, ControllerMessage::Purge(prefix.clone()))),
+        );
         connected
     }
 
@@ -312,10 +391,14 @@ impl ControlPlane {
     }
 
     pub fn next_timeout(&self) -> Micros {
-        [self.flush_due, self.pace.due(), self.adoptions.next_expiry()]
-            .into_iter()
-            .flatten()
-            .fold(self.round.due(), Micros::min)
+        [
+            self.flush_due,
+            self.pace.due(),
+            self.adoptions.next_expiry(),
+        ]
+        .into_iter()
+        .flatten()
+        .fold(self.round.due(), Micros::min)
     }
 
     pub fn handle_timeout(&mut self, now: Micros) {
@@ -337,10 +420,17 @@ impl ControlPlane {
     }
 
     fn connected(&self) -> impl Iterator<Item = RouterId> + '_ {
-        self.routers.iter().zip(0..).filter(|(state, _)| state.connected).map(|(_, router)| router)
+        self.routers
+            .iter()
+            .zip(0..)
+            .filter(|(state, _)| state.connected)
+            .map(|(_, router)| router)
     }
 
     fn geography(&self) -> Geography<'_> {
-        Geography { network: &self.network, routing: &self.routing }
+        Geography {
+            network: &self.network,
+            routing: &self.routing,
+        }
     }
 }

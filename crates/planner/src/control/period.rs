@@ -65,8 +65,14 @@ impl ControlPlane {
         // A controller that has fallen behind does not try to catch up.
         round.next_poll = (round.next_poll + period).max(now + period / 2);
         round.deadline = Some(now + PATIENCE.min(period / 4));
-        self.outbox
-            .extend(round.awaited.iter().map(|&router| (router, ControllerMessage::Poll { round: round.number })));
+        self.outbox.extend(round.awaited.iter().map(|&router| {
+            (
+                router,
+                ControllerMessage::Poll {
+                    round: round.number,
+                },
+            )
+        }));
     }
 
     fn end_period(&mut self, now: Micros) {
@@ -74,19 +80,41 @@ impl ControlPlane {
         let mut reports = std::mem::take(&mut self.round.reports);
         reports.sort_by_key(|(router, report)| (*router, report.round));
         let reports = weigh(reports, |router| self.witnessed(router));
-        self.seen_before = (0..self.routers.len() as RouterId).map(|router| self.received_from(router)).collect();
+        self.seen_before = (0..self.routers.len() as RouterId)
+            .map(|router| self.received_from(router))
+            .collect();
         self.demand.end_period(&self.network, period, &reports);
-        let told = self.allowance.end_period(now, self.round.duration, self.network.planning.control_share);
+        let told = self.allowance.end_period(
+            now,
+            self.round.duration,
+            self.network.planning.control_share,
+        );
         self.find_edges();
-        self.stale.replicas |=
-            self.planned.observe(Geography { network: &self.network, routing: &self.routing }, &reports, told);
-        if reports.iter().any(|weighed| !weighed.report.demand.is_empty()) {
+        self.stale.replicas |= self.planned.observe(
+            Geography {
+                network: &self.network,
+                routing: &self.routing,
+            },
+            &reports,
+            told,
+        );
+        if reports
+            .iter()
+            .any(|weighed| !weighed.report.demand.is_empty())
+        {
             self.stale.rent.get_or_insert("demand moved");
         }
         let demand = reports.iter().flat_map(|weighed| {
-            weighed.report.demand.iter().map(|demand| (demand.provider.clone(), weighed.router, demand.outcomes))
+            weighed
+                .report
+                .demand
+                .iter()
+                .map(|demand| (demand.provider.clone(), weighed.router, demand.outcomes))
         });
-        self.notices.push(Notice::Period(PeriodSample { duration: self.round.duration, demand: demand.collect() }));
+        self.notices.push(Notice::Period(PeriodSample {
+            duration: self.round.duration,
+            demand: demand.collect(),
+        }));
         for (state, router) in self.routers.iter_mut().zip(0..) {
             if state.time_out(now.saturating_sub(period)) {
                 self.stale.routers.insert(router);
@@ -97,8 +125,11 @@ impl ControlPlane {
     /// The Interests that a router's neighbours say they have ever received from it.
     fn received_from(&self, router: RouterId) -> u64 {
         let name = &self.network.routers[router as usize].name;
-        let faces =
-            self.routing.graph.links(router).flat_map(|(neighbour, _)| &self.routers[neighbour as usize].status.faces);
+        let faces = self
+            .routing
+            .graph
+            .links(router)
+            .flat_map(|(neighbour, _)| &self.routers[neighbour as usize].status.faces);
         faces
             .filter(|face| face.neighbour.as_ref() == Some(name))
             .fold(0, |sum, face| sum.saturating_add(face.received.interests))
@@ -106,6 +137,7 @@ impl ControlPlane {
 
     /// The same, for this period.
     fn witnessed(&self, router: RouterId) -> u64 {
-        self.received_from(router).saturating_sub(self.seen_before.get(router as usize).copied().unwrap_or(0))
+        self.received_from(router)
+            .saturating_sub(self.seen_before.get(router as usize).copied().unwrap_or(0))
     }
 }

@@ -7,7 +7,9 @@ use cacheplane_model::message::limits;
 use cacheplane_model::network::{DEFAULT_PIT, Link};
 use cacheplane_model::policy::{Neighbour, ProviderPolicy, Settings, Version};
 use cacheplane_model::qos::Qos;
-use cacheplane_model::{Capacity, ControllerMessage, MILLISECOND, Micros, Policy, RouterId, Scheme, Steering};
+use cacheplane_model::{
+    Capacity, ControllerMessage, MILLISECOND, Micros, Policy, RouterId, Scheme, Steering,
+};
 use cacheplane_ndn::NameBuf;
 
 use super::{ControlPlane, Notice};
@@ -85,8 +87,11 @@ impl ControlPlane {
             self.place_replicas();
         }
         let stale = std::mem::take(&mut self.stale);
-        let routers: Vec<RouterId> =
-            if stale.policies { self.connected().collect() } else { stale.routers.into_iter().collect() };
+        let routers: Vec<RouterId> = if stale.policies {
+            self.connected().collect()
+        } else {
+            stale.routers.into_iter().collect()
+        };
         if !routers.is_empty() {
             self.offer_policies(now, &routers);
         }
@@ -96,8 +101,12 @@ impl ControlPlane {
     /// A link is down when either end says so.
     fn find_down_links(&mut self) {
         let lost = |from: RouterId, to: RouterId| self.routers[from as usize].lost.contains(&to);
-        let down: BTreeSet<[RouterId; 2]> =
-            self.network.link_ends().into_iter().filter(|&[a, b]| lost(a, b) || lost(b, a)).collect();
+        let down: BTreeSet<[RouterId; 2]> = self
+            .network
+            .link_ends()
+            .into_iter()
+            .filter(|&[a, b]| lost(a, b) || lost(b, a))
+            .collect();
         if down == self.down_links && !self.stale.network {
             return;
         }
@@ -108,14 +117,19 @@ impl ControlPlane {
             self.routing = routing;
         }
         if !down.is_empty() || !self.stale.network {
-            self.planner
-                .rematch(&Graph::new(&self.network, self.network.planning.metric, |ends| !down.contains(&ends)));
+            self.planner.rematch(&Graph::new(
+                &self.network,
+                self.network.planning.metric,
+                |ends| !down.contains(&ends),
+            ));
         }
-        self.stale.rent.get_or_insert(if down.is_subset(&self.down_links) {
-            "a link came back"
-        } else {
-            "a link went down"
-        });
+        self.stale
+            .rent
+            .get_or_insert(if down.is_subset(&self.down_links) {
+                "a link came back"
+            } else {
+                "a link went down"
+            });
         self.down_links = down;
         let retargeted = self.routing.set_targets(&self.wanted_targets());
         let unfit: Vec<bool> = (0..self.routers.len() as RouterId)
@@ -123,55 +137,69 @@ impl ControlPlane {
             .collect();
         self.adoptions.revoke(|router| unfit[router as usize]);
         if changed || retargeted || self.stale.steering {
-            self.routers.iter_mut().for_each(|state| (state.targets, state.needs_hints) = (None, true));
+            self.routers
+                .iter_mut()
+                .for_each(|state| (state.targets, state.needs_hints) = (None, true));
         }
         (self.stale.origins, self.stale.replicas) = (true, true);
     }
 
     /// Whether every link of a router is down.
     pub(super) fn is_cut_off(&self, router: RouterId) -> bool {
-        self.routing.graph.links(router).next().is_none() && self.down_links.iter().any(|ends| ends.contains(&router))
+        self.routing.graph.links(router).next().is_none()
+            && self.down_links.iter().any(|ends| ends.contains(&router))
     }
 
     fn schemes(&self) -> impl Iterator<Item = Scheme> + '_ {
-        self.network.providers.iter().map(Some).chain([None]).map(|provider| self.network.scheme(provider).0)
+        self.network
+            .providers
+            .iter()
+            .map(Some)
+            .chain([None])
+            .map(|provider| self.network.scheme(provider).0)
     }
 
     fn wanted_targets(&self) -> BTreeSet<RouterId> {
         let (network, ranking) = (&self.network, &self.planner.ranking);
         let (any, paid) = (
-            self.schemes().any(|scheme| scheme.steering != Steering::Origin),
+            self.schemes()
+                .any(|scheme| scheme.steering != Steering::Origin),
             network.providers.iter().any(|p| p.budget > 0.0),
         );
-        let wanted = |&at: &usize| any || (paid && ranking.core[at]) || self.planner.qos_cache[at] > 0;
+        let wanted =
+            |&at: &usize| any || (paid && ranking.core[at]) || self.planner.qos_cache[at] > 0;
         let mut routers: Vec<usize> = (0..network.routers.len())
             .filter(wanted)
             .filter(|&at| network.cache(&network.routers[at]).packets() > 0)
             .collect();
         routers.sort_by(|&a, &b| ranking.importance[b].total_cmp(&ranking.importance[a]));
-        routers.into_iter().take(MAX_TARGET_ENTRIES / network.routers.len().max(1)).map(|at| at as RouterId).collect()
+        routers
+            .into_iter()
+            .take(MAX_TARGET_ENTRIES / network.routers.len().max(1))
+            .map(|at| at as RouterId)
+            .collect()
     }
 
     fn find_origins(&mut self) {
         let mut announced: BTreeMap<NameBuf, Vec<RouterId>> = BTreeMap::new();
         for ((state, settings), router) in self.routers.iter().zip(&self.network.routers).zip(0..) {
-            let allowed = state
-                .presence
-                .prefixes
-                .iter()
-                .filter(|prefix| self.network.may_announce(settings, prefix) && !self.is_cut_off(router));
+            let allowed = state.presence.prefixes.iter().filter(|prefix| {
+                self.network.may_announce(settings, prefix) && !self.is_cut_off(router)
+            });
             allowed.for_each(|prefix| announced.entry(prefix.clone()).or_default().push(router));
         }
         let before = self.routing.origins.clone();
         self.routing.set_origins(&self.network, announced);
         // A listed name whose origin has moved may now be nearer to some edge than its holder is.
         let moved = |(prefix, origin): &(NameBuf, crate::routing::Origin)| {
-            self.routing.origin(prefix.as_name()).is_none_or(|now| !Arc::ptr_eq(&now.tree, &origin.tree))
+            self.routing
+                .origin(prefix.as_name())
+                .is_none_or(|now| !Arc::ptr_eq(&now.tree, &origin.tree))
         };
         let rehint = before.iter().any(moved);
-        self.routers
-            .iter_mut()
-            .for_each(|state| (state.routes, state.needs_hints) = (None, state.needs_hints || rehint));
+        self.routers.iter_mut().for_each(|state| {
+            (state.routes, state.needs_hints) = (None, state.needs_hints || rehint)
+        });
         (self.stale.policies, self.stale.edges) = (true, true);
     }
 
@@ -183,10 +211,21 @@ impl ControlPlane {
             let is_edge = settings.is_agent() && (settings.users > 0 || state.has_consumers);
             state.needs_hints |= is_edge && !std::mem::replace(&mut state.is_edge, is_edge);
         }
-        self.edges =
-            self.routers.iter().zip(0..).filter(|(state, _)| state.is_edge).map(|(_, router)| router).collect();
+        self.edges = self
+            .routers
+            .iter()
+            .zip(0..)
+            .filter(|(state, _)| state.is_edge)
+            .map(|(_, router)| router)
+            .collect();
         if self.schemes().any(Scheme::is_planned) {
-            self.planned.survey(Geography { network: &self.network, routing: &self.routing }, &self.edges);
+            self.planned.survey(
+                Geography {
+                    network: &self.network,
+                    routing: &self.routing,
+                },
+                &self.edges,
+            );
         }
         self.stale.policies = true;
     }
@@ -194,7 +233,11 @@ impl ControlPlane {
     /// Each provider's demand: as reported, or until then as assumed.
     pub fn demand(&self) -> Vec<ProviderDemand> {
         (0..self.network.providers.len())
-            .map(|at| self.demand.of(at).unwrap_or_else(|| self.planner.assumed_demand()))
+            .map(|at| {
+                self.demand
+                    .of(at)
+                    .unwrap_or_else(|| self.planner.assumed_demand())
+            })
             .collect()
     }
 
@@ -202,17 +245,29 @@ impl ControlPlane {
         let demand = self.demand();
         if !(self.stale.keep_rented && self.planner.allows(&self.rented)) {
             // An operator's change is always acted on, however small the gain.
-            self.rented = self.planner.rent(&demand, Some(&self.rented).filter(|_| !self.stale.network));
+            self.rented = self
+                .planner
+                .rent(&demand, Some(&self.rented).filter(|_| !self.stale.network));
         }
         let plan = Arc::new(self.planner.describe(&self.rented, &demand));
         let matching = |plan: &Plan| {
             plan.routers
                 .iter()
-                .map(|router| (router.name.clone(), router.core, router.matched_core.clone()))
+                .map(|router| {
+                    (
+                        router.name.clone(),
+                        router.core,
+                        router.matched_core.clone(),
+                    )
+                })
                 .collect::<Vec<_>>()
         };
         if plan.allocations != self.plan.allocations || matching(&plan) != matching(&self.plan) {
-            tracing::debug!(reason, allocations = plan.allocations.len(), "the plan changed");
+            tracing::debug!(
+                reason,
+                allocations = plan.allocations.len(),
+                "the plan changed"
+            );
             self.notices.push(Notice::Plan(plan.clone(), reason.into()));
             self.stale.replicas = true;
         }
@@ -222,13 +277,25 @@ impl ControlPlane {
     fn place_replicas(&mut self) {
         let cache = |at: usize| self.network.cache(&self.network.routers[at]).packets() as u32;
         let mut room = Room {
-            shared: (0..self.routers.len()).map(|at| cache(at) - self.planner.qos_cache[at]).collect(),
+            shared: (0..self.routers.len())
+                .map(|at| cache(at) - self.planner.qos_cache[at])
+                .collect(),
             dedicated: self.rented.clone(),
         };
-        self.rented.iter().for_each(|(&(_, router), packets)| room.shared[router as usize] -= packets);
-        room.dedicated.retain(|&(_, router), _| !self.is_cut_off(router));
-        room.shared.iter_mut().zip(0..).filter(|(_, router)| self.is_cut_off(*router)).for_each(|(room, _)| *room = 0);
-        let geography = Geography { network: &self.network, routing: &self.routing };
+        self.rented
+            .iter()
+            .for_each(|(&(_, router), packets)| room.shared[router as usize] -= packets);
+        room.dedicated
+            .retain(|&(_, router), _| !self.is_cut_off(router));
+        room.shared
+            .iter_mut()
+            .zip(0..)
+            .filter(|(_, router)| self.is_cut_off(*router))
+            .for_each(|(room, _)| *room = 0);
+        let geography = Geography {
+            network: &self.network,
+            routing: &self.routing,
+        };
         let planned = self.schemes().any(Scheme::is_planned);
         let pins = if planned {
             self.planned.place(geography, &self.directory, room)
@@ -252,13 +319,20 @@ impl ControlPlane {
             links[a as usize].push((b, link));
             links[b as usize].push((a, link));
         }
-        let space: u64 = network.routers.iter().map(|router| network.cache(router).packets()).sum();
-        let planned = self
-            .schemes()
-            .any(Scheme::is_planned)
-            .then(|| (4 * space as usize).min(REPORT_NAMES.1 / self.edges.len().max(1).next_power_of_two()));
-        let origin_delays =
-            self.routing.origins.iter().filter(|(_, origin)| origin.provider.is_some()).map(|(_, origin)| origin);
+        let space: u64 = network
+            .routers
+            .iter()
+            .map(|router| network.cache(router).packets())
+            .sum();
+        let planned = self.schemes().any(Scheme::is_planned).then(|| {
+            (4 * space as usize).min(REPORT_NAMES.1 / self.edges.len().max(1).next_power_of_two())
+        });
+        let origin_delays = self
+            .routing
+            .origins
+            .iter()
+            .filter(|(_, origin)| origin.provider.is_some())
+            .map(|(_, origin)| origin);
         let common = Common {
             links,
             betweenness: self.planner.betweenness_ranks(),
@@ -266,28 +340,44 @@ impl ControlPlane {
                 .plan
                 .providers
                 .iter()
-                .map(|plan| Popularity { alpha: plan.alpha, catalogue: plan.catalogue as f64 })
+                .map(|plan| Popularity {
+                    alpha: plan.alpha,
+                    catalogue: plan.catalogue as f64,
+                })
                 .collect(),
             farthest_origin: origin_delays.map(|origin| origin.behind).max().unwrap_or(0),
-            report_names: planned.unwrap_or(0).clamp(REPORT_NAMES.0, limits::REPORT_NAMES) as u32,
+            report_names: planned
+                .unwrap_or(0)
+                .clamp(REPORT_NAMES.0, limits::REPORT_NAMES) as u32,
         };
         for &router in routers {
             if self.routers[router as usize].connected {
                 let policy = self.policy(router, &common);
                 let next_version = || {
                     self.versions += 1;
-                    Version { epoch: self.epoch, number: self.versions }
+                    Version {
+                        epoch: self.epoch,
+                        number: self.versions,
+                    }
                 };
                 let update = self.routers[router as usize].offer(now, policy, next_version);
-                self.outbox.extend(update.map(|update| (router, ControllerMessage::Policy(Box::new(update)))));
+                self.outbox.extend(
+                    update.map(|update| (router, ControllerMessage::Policy(Box::new(update)))),
+                );
             }
         }
     }
 
     fn policy(&mut self, router: RouterId, common: &Common<'_>) -> Policy {
         let state = &mut self.routers[router as usize];
-        let targets = state.targets.get_or_insert_with(|| self.routing.targets(&self.network, router)).clone();
-        let routes = state.routes.get_or_insert_with(|| Arc::new(self.routing.routes(router))).clone();
+        let targets = state
+            .targets
+            .get_or_insert_with(|| self.routing.targets(&self.network, router))
+            .clone();
+        let routes = state
+            .routes
+            .get_or_insert_with(|| Arc::new(self.routing.routes(router)))
+            .clone();
         // Any target, and from it any origin, is within three of this router's longest delays.
         let longest = self
             .routing
@@ -296,8 +386,9 @@ impl ControlPlane {
             .filter_map(|(_, origin)| origin.tree.delay(router))
             .chain(targets.iter().map(|t| t.delay.into()))
             .max();
-        let steer_timeout =
-            (3 * (3 * longest.unwrap_or(0) + common.farthest_origin) + STEER_MARGIN).next_multiple_of(50 * MILLISECOND);
+        let steer_timeout = (3 * (3 * longest.unwrap_or(0) + common.farthest_origin)
+            + STEER_MARGIN)
+            .next_multiple_of(50 * MILLISECOND);
         Policy {
             version: Version::default(),
             pins: state.pins.clone(),
@@ -312,8 +403,12 @@ impl ControlPlane {
 
     fn settings(&self, router: RouterId, common: &Common<'_>, steer_timeout: Micros) -> Settings {
         let (network, at) = (&self.network, router as usize);
-        let address =
-            |at: usize| network.routers[at].address.clone().or_else(|| self.routers[at].presence.address.clone());
+        let address = |at: usize| {
+            network.routers[at]
+                .address
+                .clone()
+                .or_else(|| self.routers[at].presence.address.clone())
+        };
         let neighbours = common.links[at].iter().map(|&(other, link)| Neighbour {
             router: other,
             name: network.routers[other as usize].name.clone(),
@@ -323,7 +418,8 @@ impl ControlPlane {
             betweenness: common.betweenness[other as usize],
             agent: network.routers[other as usize].is_agent(),
         });
-        let (cache, (scheme, replacement)) = (network.cache(&network.routers[at]), network.scheme(None));
+        let (cache, (scheme, replacement)) =
+            (network.cache(&network.routers[at]), network.scheme(None));
         Settings {
             router,
             address: network.routers[at].address.clone(),
@@ -331,7 +427,10 @@ impl ControlPlane {
             period: network.period(),
             cache: cache.packets() as u32,
             sized: matches!(cache, Capacity::Bytes(_)),
-            pit: network.routers[at].pit.or(network.defaults.pit).unwrap_or(DEFAULT_PIT),
+            pit: network.routers[at]
+                .pit
+                .or(network.defaults.pit)
+                .unwrap_or(DEFAULT_PIT),
             scheme,
             replacement,
             betweenness: common.betweenness[at],
@@ -340,12 +439,20 @@ impl ControlPlane {
             ppcs_threshold: network.planning.ppcs_threshold,
             ppcs_base: network.planning.ppcs_base,
             climb_hops: network.planning.climb_hops,
-            qos: network.qos.as_ref().map(|qos| Qos { routers: None, ..qos.clone() }),
+            qos: network.qos.as_ref().map(|qos| Qos {
+                routers: None,
+                ..qos.clone()
+            }),
             qos_cache: self.planner.qos_cache[at],
         }
     }
 
-    pub(super) fn provider_policy(&self, router: RouterId, index: usize, popularity: Popularity) -> ProviderPolicy {
+    pub(super) fn provider_policy(
+        &self,
+        router: RouterId,
+        index: usize,
+        popularity: Popularity,
+    ) -> ProviderPolicy {
         let (network, provider) = (&self.network, &self.network.providers[index]);
         let (scheme, replacement) = network.scheme(Some(provider));
         let origin = self.routing.origin(provider.prefix.as_name());
@@ -354,12 +461,16 @@ impl ControlPlane {
         // edge knows which names the core holds, and need not guess.
         let pays = |&core: &RouterId| {
             // The core sees only what the edge's own store has missed.
-            let (own, rented) =
-                (network.cache(&network.routers[router as usize]).packets() as f64, *self.rented.get(&(index, core))?);
+            let (own, rented) = (
+                network.cache(&network.routers[router as usize]).packets() as f64,
+                *self.rented.get(&(index, core))?,
+            );
             let kept = popularity.share(own);
             let hits = (popularity.share(own + f64::from(rented)) - kept) / (1.0 - kept).max(1e-9);
-            let through = self.routing.delay(router, core)? as f64 + (1.0 - hits) * origin?.delay(core)? as f64;
-            (core != router && !scheme.is_planned() && through < origin_delay? as f64).then_some(core)
+            let through = self.routing.delay(router, core)? as f64
+                + (1.0 - hits) * origin?.delay(core)? as f64;
+            (core != router && !scheme.is_planned() && through < origin_delay? as f64)
+                .then_some(core)
         };
         let path = origin
             .filter(|_| scheme.placement == cacheplane_model::Placement::Ppcs)
@@ -372,8 +483,13 @@ impl ControlPlane {
             dedicated: self.rented.get(&(index, router)).copied().unwrap_or(0),
             core: self.planner.matches[router as usize].and_then(|matched| pays(&matched.core)),
             origin_delay: origin_delay.unwrap_or(0),
-            path_caches: path.filter(|&on| network.cache(&network.routers[on as usize]).packets() > 0).count() as u32,
-            origin: provider.origin.clone().filter(|_| provider.router == network.routers[router as usize].name),
+            path_caches: path
+                .filter(|&on| network.cache(&network.routers[on as usize]).packets() > 0)
+                .count() as u32,
+            origin: provider
+                .origin
+                .clone()
+                .filter(|_| provider.router == network.routers[router as usize].name),
         }
     }
 }

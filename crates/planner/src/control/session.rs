@@ -43,17 +43,27 @@ pub struct RouterState {
 
 impl RouterState {
     pub(super) fn new(presence: Presence) -> Self {
-        Self { presence, ..Self::default() }
+        Self {
+            presence,
+            ..Self::default()
+        }
     }
 
     /// Whether the router has acknowledged the policy that the controller wants it to have.
     pub fn in_sync(&self) -> bool {
-        self.connected && self.offered.as_ref().is_some_and(|(policy, _)| policy.version == self.version)
+        self.connected
+            && self
+                .offered
+                .as_ref()
+                .is_some_and(|(policy, _)| policy.version == self.version)
     }
 
     /// The policy that the router has acknowledged, if that is the latest.
     pub fn applied(&self) -> Option<&Policy> {
-        self.offered.as_ref().map(|(policy, _)| policy).filter(|policy| policy.version == self.version)
+        self.offered
+            .as_ref()
+            .map(|(policy, _)| policy)
+            .filter(|policy| policy.version == self.version)
     }
 
     pub(super) fn open(&mut self, version: Version) {
@@ -68,14 +78,21 @@ impl RouterState {
         mut policy: Policy,
         next_version: impl FnOnce() -> Version,
     ) -> Option<PolicyUpdate> {
-        let changes = self.offered.as_ref().map(|(offered, _)| policy.changes_since(offered));
+        let changes = self
+            .offered
+            .as_ref()
+            .map(|(offered, _)| policy.changes_since(offered));
         if changes.as_ref().is_some_and(PolicyUpdate::is_empty) {
             return None;
         }
         policy.version = next_version();
-        let update = changes
-            .filter(|_| !self.diverged)
-            .map_or_else(|| policy.whole(), |changes| PolicyUpdate { version: policy.version, ..changes });
+        let update = changes.filter(|_| !self.diverged).map_or_else(
+            || policy.whole(),
+            |changes| PolicyUpdate {
+                version: policy.version,
+                ..changes
+            },
+        );
         (self.offered, self.diverged) = (Some((policy, now)), false);
         Some(update)
     }
@@ -83,7 +100,10 @@ impl RouterState {
     /// True if the router must be sent a whole policy now. One that it found invalid is not sent again unchanged.
     pub(super) fn on_reply(&mut self, reply: Reply) -> bool {
         self.version = self.version.max(reply.in_use);
-        let is_latest = self.offered.as_ref().is_some_and(|(policy, _)| policy.version.number == reply.offered);
+        let is_latest = self
+            .offered
+            .as_ref()
+            .is_some_and(|(policy, _)| policy.version.number == reply.offered);
         if !is_latest || self.in_sync() {
             self.nack.take_if(|_| is_latest);
             return false;
@@ -95,7 +115,9 @@ impl RouterState {
     /// Has a policy that got no reply offered again, whole.
     pub(super) fn time_out(&mut self, before: Micros) -> bool {
         let unanswered = self.connected && !self.in_sync() && !self.diverged;
-        self.offered.take_if(|(_, at)| unanswered && *at < before).is_some()
+        self.offered
+            .take_if(|(_, at)| unanswered && *at < before)
+            .is_some()
     }
 
     /// Takes the report's status. Returns the bytes that the router has sent on its links since the last.
@@ -108,8 +130,11 @@ impl RouterState {
                 .fold(0, |sum: u64, face| sum.saturating_add(face.sent.bytes))
         };
         let before = self.reported_at.replace(now).map(|_| sent(&self.status));
-        (self.round, self.version, self.status) =
-            (report.round, self.version.max(report.version), Arc::new(std::mem::take(&mut report.status)));
+        (self.round, self.version, self.status) = (
+            report.round,
+            self.version.max(report.version),
+            Arc::new(std::mem::take(&mut report.status)),
+        );
         self.last_period = report.demand.iter().map(|demand| demand.outcomes).sum();
         self.total += self.last_period;
         before.map_or(0, |before| sent(&self.status).saturating_sub(before))

@@ -73,14 +73,20 @@ impl ControlPlane {
     /// In no particular order.
     pub fn holdings(&self) -> impl Iterator<Item = Holding<'_>> {
         self.directory.iter().flat_map(move |listing| {
-            let holding = move |&router| Holding { name: &listing.name, router, since: listing.since };
+            let holding = move |&router| Holding {
+                name: &listing.name,
+                router,
+                since: listing.since,
+            };
             listing.holders.iter().map(holding)
         })
     }
 
     /// Whether a name is one of a router's planned replicas.
     pub fn is_pinned(&self, router: RouterId, name: Name<'_>) -> bool {
-        self.routers[router as usize].pins.contains_key(name.as_bytes())
+        self.routers[router as usize]
+            .pins
+            .contains_key(name.as_bytes())
     }
 
     pub fn flows(&self) -> impl Iterator<Item = &Adoption> {

@@ -23,7 +23,10 @@ type Vector = SVector<f64, ESTIMATES>;
 /// The level of evidence that this many remembered requests are.
 #[inline]
 pub(super) fn level(requests: f32) -> usize {
-    [1.2, 2.4, 5.0, 12.0, 30.0, 100.0].iter().filter(|&&bound| requests > bound).count()
+    [1.2, 2.4, 5.0, 12.0, 30.0, 100.0]
+        .iter()
+        .filter(|&&bound| requests > bound)
+        .count()
 }
 
 #[derive(Clone, Copy, Default)]
@@ -53,8 +56,8 @@ impl Fit {
     fn solve(&mut self) {
         let pull = 0.5 + 1e-4 * self.gram[(1, 1)];
         for at in (0..ESTIMATES).cycle().take(400 * ESTIMATES) {
-            let slope =
-                self.moments[at] - self.gram.column(at).dot(&self.weights) + pull * (INITIAL[at] - self.weights[at]);
+            let slope = self.moments[at] - self.gram.column(at).dot(&self.weights)
+                + pull * (INITIAL[at] - self.weights[at]);
             self.weights[at] = (self.weights[at] + slope / (self.gram[(at, at)] + pull)).max(0.0);
         }
         self.gram *= FIT_DECAY;
@@ -72,8 +75,16 @@ pub(super) struct Forecaster {
 
 impl Default for Forecaster {
     fn default() -> Self {
-        let fit = Fit { gram: SMatrix::zeros(), moments: Vector::zeros(), weights: INITIAL.into() };
-        Self { spans: [0.0; DECAYS.len()], fits: [fit; LEVELS], unseen: History::default() }
+        let fit = Fit {
+            gram: SMatrix::zeros(),
+            moments: Vector::zeros(),
+            weights: INITIAL.into(),
+        };
+        Self {
+            spans: [0.0; DECAYS.len()],
+            fits: [fit; LEVELS],
+            unseen: History::default(),
+        }
     }
 }
 
@@ -89,18 +100,26 @@ impl Forecaster {
 
     #[inline]
     pub fn predict(&self, history: &History) -> f32 {
-        self.estimates(history).dot(&self.fits[level(history.requests())].weights) as f32
+        self.estimates(history)
+            .dot(&self.fits[level(history.requests())].weights) as f32
     }
 
     /// Compares a name's estimates with the count that followed them. Poisson noise grows with the rate, so large
     /// rates weigh less.
     #[inline]
     pub fn learn(&mut self, history: &History, count: f32) {
-        let (estimates, fit) = (self.estimates(history), &mut self.fits[level(history.requests())]);
+        let (estimates, fit) = (
+            self.estimates(history),
+            &mut self.fits[level(history.requests())],
+        );
         let scale = estimates.mean() + 0.02;
         let weight = 1.0 / (scale * (1.0 + scale));
         fit.gram.ger(weight, &estimates, &estimates, 1.0);
-        fit.moments.axpy(weight * f64::from(count).min(10.0 * scale + 10.0), &estimates, 1.0);
+        fit.moments.axpy(
+            weight * f64::from(count).min(10.0 * scale + 10.0),
+            &estimates,
+            1.0,
+        );
     }
 
     #[inline]
@@ -118,7 +137,10 @@ impl Forecaster {
     /// Call after every name has been learnt from and observed.
     pub fn end_period(&mut self) {
         self.fits.iter_mut().for_each(Fit::solve);
-        self.spans.iter_mut().zip(DECAYS).for_each(|(span, decay)| *span = *span * decay + 1.0);
+        self.spans
+            .iter_mut()
+            .zip(DECAYS)
+            .for_each(|(span, decay)| *span = *span * decay + 1.0);
         Self::observe(&mut self.unseen, 0.0, 0.0);
     }
 

@@ -61,8 +61,12 @@ struct Round {
 #[inline]
 fn saving(rates: &[f32], current: &[f32], offered: &[f32]) -> f32 {
     let mut sums = [0.0; LANES];
-    for ((rates, current), offered) in
-        rates.as_chunks::<LANES>().0.iter().zip(current.as_chunks::<LANES>().0).zip(offered.as_chunks::<LANES>().0)
+    for ((rates, current), offered) in rates
+        .as_chunks::<LANES>()
+        .0
+        .iter()
+        .zip(current.as_chunks::<LANES>().0)
+        .zip(offered.as_chunks::<LANES>().0)
     {
         for lane in 0..LANES {
             let nearer = current[lane] - offered[lane];
@@ -80,7 +84,14 @@ impl<'a> Greedy<'a> {
         origins: Vec<Vec<f32>>,
         price: f32,
     ) -> Self {
-        Self { zones, candidates, rates, origins, price, choices: Vec::new() }
+        Self {
+            zones,
+            candidates,
+            rates,
+            origins,
+            price,
+            choices: Vec::new(),
+        }
     }
 
     #[inline]
@@ -93,7 +104,11 @@ impl<'a> Greedy<'a> {
     fn nearest(&self, id: u32, without: Option<u32>, delays: &mut [f32]) {
         let candidate = &self.candidates[id as usize];
         delays.copy_from_slice(&self.origins[candidate.origin]);
-        for &(site, _) in candidate.replicas.iter().filter(|replica| Some(replica.0) != without) {
+        for &(site, _) in candidate
+            .replicas
+            .iter()
+            .filter(|replica| Some(replica.0) != without)
+        {
             delays
                 .iter_mut()
                 .zip(self.zones.to_site(site))
@@ -103,26 +118,43 @@ impl<'a> Greedy<'a> {
 
     /// The delay that a candidate's requests have without any replica.
     pub fn burden(&self, id: u32) -> f32 {
-        saving(self.rates(id), &self.origins[self.candidates[id as usize].origin], &[0.0; MAX_ZONES])
+        saving(
+            self.rates(id),
+            &self.origins[self.candidates[id as usize].origin],
+            &[0.0; MAX_ZONES],
+        )
     }
 
     /// A copy that is already there also spares its fetch, which costs about what one request would save.
     #[inline]
     fn held_score(&self, candidate: &Candidate, saving: f32) -> f32 {
-        saving * (1.0 + LOYALTY.0 + 1.0 / (candidate.rate * PAYBACK_PERIODS)) + self.price * LOYALTY.1
+        saving * (1.0 + LOYALTY.0 + 1.0 / (candidate.rate * PAYBACK_PERIODS))
+            + self.price * LOYALTY.1
     }
 
     #[inline]
     fn with_loyalty(&self, candidate: &Candidate, site: u32, saving: f32) -> f32 {
-        if saving > 0.0 && candidate.held.contains(&site) { self.held_score(candidate, saving) } else { saving }
+        if saving > 0.0 && candidate.held.contains(&site) {
+            self.held_score(candidate, saving)
+        } else {
+            saving
+        }
     }
 
     /// The best site for one more replica: its score, its saving and the site.
     fn best(&self, id: u32, round: &mut Round) -> Option<(f32, f32, u32)> {
-        let (candidate, rates, mut buffer) = (&self.candidates[id as usize], self.rates(id), [0.0; MAX_ZONES]);
+        let (candidate, rates, mut buffer) = (
+            &self.candidates[id as usize],
+            self.rates(id),
+            [0.0; MAX_ZONES],
+        );
         let current = &mut buffer[..rates.len()];
         self.nearest(id, None, current);
-        let payback = if candidate.replicas.is_empty() { FIRST_PAYBACK_PERIODS } else { PAYBACK_PERIODS };
+        let payback = if candidate.replicas.is_empty() {
+            FIRST_PAYBACK_PERIODS
+        } else {
+            PAYBACK_PERIODS
+        };
         let least_new = saving(rates, current, &[0.0; MAX_ZONES]) / candidate.rate / payback;
         let mut best: Option<(f32, f32, u32)> = None;
         let mut weigh = |site: u32| {
@@ -136,9 +168,18 @@ impl<'a> Greedy<'a> {
             round.open.iter().for_each(|&site| weigh(site));
             return best;
         }
-        candidate.held.iter().filter(|&&site| round.room[site as usize] > 0).for_each(|&site| weigh(site));
+        candidate
+            .held
+            .iter()
+            .filter(|&&site| round.room[site as usize] > 0)
+            .for_each(|&site| weigh(site));
         let mut neediest = [(0.0, 0); LIKELY_ZONES];
-        for (zone, need) in rates.iter().zip(&*current).map(|(rate, delay)| rate * delay).enumerate() {
+        for (zone, need) in rates
+            .iter()
+            .zip(&*current)
+            .map(|(rate, delay)| rate * delay)
+            .enumerate()
+        {
             if need > neediest[0].0 {
                 neediest[0] = (need, zone);
                 for at in 1..LIKELY_ZONES {
@@ -148,11 +189,18 @@ impl<'a> Greedy<'a> {
                 }
             }
         }
-        for (list, count) in
-            neediest.iter().map(|&(_, zone)| (zone, 1)).chain([(self.zones.by_nearness.len() - 1, LIKELY_CENTRES)])
+        for (list, count) in neediest
+            .iter()
+            .map(|&(_, zone)| (zone, 1))
+            .chain([(self.zones.by_nearness.len() - 1, LIKELY_CENTRES)])
         {
-            let (sites, has_room) = (&self.zones.by_nearness[list], |site: &&u32| round.room[**site as usize] > 0);
-            round.skipped[list] += sites[round.skipped[list]..].iter().take_while(|site| !has_room(site)).count();
+            let (sites, has_room) = (&self.zones.by_nearness[list], |site: &&u32| {
+                round.room[**site as usize] > 0
+            });
+            round.skipped[list] += sites[round.skipped[list]..]
+                .iter()
+                .take_while(|site| !has_room(site))
+                .count();
             sites[round.skipped[list]..]
                 .iter()
                 .take(8 * count)
@@ -165,14 +213,31 @@ impl<'a> Greedy<'a> {
 
     /// Fills `room`, which is by site, from the chosen candidates.
     pub fn fill(&mut self, room: Vec<u32>, dedicated: bool, chosen: impl Iterator<Item = u32>) {
-        let bound = |id: u32| (self.held_score(&self.candidates[id as usize], self.burden(id)).to_bits(), id);
-        let mut round =
-            Round { room, open: Vec::new(), skipped: Vec::new(), queue: chosen.map(bound).collect(), dedicated };
+        let bound = |id: u32| {
+            (
+                self.held_score(&self.candidates[id as usize], self.burden(id))
+                    .to_bits(),
+                id,
+            )
+        };
+        let mut round = Round {
+            room,
+            open: Vec::new(),
+            skipped: Vec::new(),
+            queue: chosen.map(bound).collect(),
+            dedicated,
+        };
         let mut price = self.grow(&mut round);
         if !dedicated {
-            for _ in 0..if self.zones.sites.len() <= 4 * EXHAUSTIVE { 2 } else { 1 } {
+            for _ in 0..if self.zones.sites.len() <= 4 * EXHAUSTIVE {
+                2
+            } else {
+                1
+            } {
                 self.take_back(&mut round, price);
-                price = self.grow(&mut round).max(price * f32::from(round.open.is_empty()));
+                price = self
+                    .grow(&mut round)
+                    .max(price * f32::from(round.open.is_empty()));
             }
             self.price = price;
         }
@@ -180,16 +245,35 @@ impl<'a> Greedy<'a> {
 
     /// Returns the score of the last replica if the space ran out, and 0 if the candidates did.
     fn grow(&mut self, round: &mut Round) -> f32 {
-        round.open = (0..round.room.len() as u32).filter(|&site| round.room[site as usize] > 0).collect();
+        round.open = (0..round.room.len() as u32)
+            .filter(|&site| round.room[site as usize] > 0)
+            .collect();
         round.skipped = vec![0; self.zones.by_nearness.len()];
         let (mut last, mut again) = (0.0, None);
         while !round.open.is_empty() && self.choices.len() < MAX_REPLICAS {
-            let Some(id) = again.take().or_else(|| round.queue.pop().map(|first| first.1)) else { return 0.0 };
-            let Some((score, saving, site)) = self.best(id, round) else { continue };
+            let Some(id) = again
+                .take()
+                .or_else(|| round.queue.pop().map(|first| first.1))
+            else {
+                return 0.0;
+            };
+            let Some((score, saving, site)) = self.best(id, round) else {
+                continue;
+            };
             // A full site lowers every saving a little. Insisting on the very best would weigh them all again.
-            let tolerance = if round.open.len() <= EXHAUSTIVE { 0.995 } else { 0.9 };
-            if round.queue.peek().is_none_or(|next| score >= tolerance * f32::from_bits(next.0)) {
-                self.candidates[id as usize].replicas.push((site, round.dedicated));
+            let tolerance = if round.open.len() <= EXHAUSTIVE {
+                0.995
+            } else {
+                0.9
+            };
+            if round
+                .queue
+                .peek()
+                .is_none_or(|next| score >= tolerance * f32::from_bits(next.0))
+            {
+                self.candidates[id as usize]
+                    .replicas
+                    .push((site, round.dedicated));
                 self.choices.push((id, saving));
                 last = score;
                 round.room[site as usize] -= 1;

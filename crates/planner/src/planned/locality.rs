@@ -28,7 +28,12 @@ pub(super) struct Spread {
 impl Spread {
     #[inline]
     pub fn decay(&mut self) {
-        for counts in self.zones.iter_mut().map(|zone| &mut zone.1).chain([&mut self.totals]) {
+        for counts in self
+            .zones
+            .iter_mut()
+            .map(|zone| &mut zone.1)
+            .chain([&mut self.totals])
+        {
             // The floor keeps clear of subnormal numbers, which are slow.
             *counts = [counts[0] * DECAYS[0], counts[1] * DECAYS[1]].map(|count| count.max(1e-20));
         }
@@ -36,20 +41,31 @@ impl Spread {
 
     #[inline]
     pub fn add(&mut self, zone: u8, count: f32) {
-        let at = self.zones.binary_search_by_key(&zone, |held| held.0).unwrap_or_else(|at| {
-            self.zones.insert(at, (zone, [0.0; 2]));
-            at
-        });
-        [&mut self.zones[at].1, &mut self.totals].into_iter().flatten().for_each(|sum| *sum += count);
+        let at = self
+            .zones
+            .binary_search_by_key(&zone, |held| held.0)
+            .unwrap_or_else(|at| {
+                self.zones.insert(at, (zone, [0.0; 2]));
+                at
+            });
+        [&mut self.zones[at].1, &mut self.totals]
+            .into_iter()
+            .flatten()
+            .for_each(|sum| *sum += count);
     }
 
     #[inline]
     fn shares(&self, counts: [f32; 2]) -> [f32; 2] {
-        [counts[0] / self.totals[0].max(1e-20), counts[1] / self.totals[1].max(1e-20)]
+        [
+            counts[0] / self.totals[0].max(1e-20),
+            counts[1] / self.totals[1].max(1e-20),
+        ]
     }
 
     fn at(&self, zone: u8) -> [f32; 2] {
-        self.zones.binary_search_by_key(&zone, |held| held.0).map_or([0.0; 2], |at| self.shares(self.zones[at].1))
+        self.zones
+            .binary_search_by_key(&zone, |held| held.0)
+            .map_or([0.0; 2], |at| self.shares(self.zones[at].1))
     }
 }
 
@@ -87,7 +103,13 @@ impl Locality {
 
     /// Compares a name's spread so far with requests that followed.
     pub fn learn(&mut self, origin: u64, name: &Spread, zone: u8, count: f32) {
-        let Some(provider) = self.providers.get(&origin).filter(|_| !name.zones.is_empty()) else { return };
+        let Some(provider) = self
+            .providers
+            .get(&origin)
+            .filter(|_| !name.zones.is_empty())
+        else {
+            return;
+        };
         let mut kindred = 0.0;
         for &(other, counts) in &name.zones {
             let share = name.shares(counts)[0];
@@ -95,43 +117,62 @@ impl Locality {
             self.together[usize::from(other)][usize::from(zone)] += share * count;
         }
         let ([a, b], [c, d]) = (provider.at(zone), name.at(zone));
-        self.samples.push(([a, b, c, d, kindred], level(name.totals[0]), count));
+        self.samples
+            .push(([a, b, c, d, kindred], level(name.totals[0]), count));
     }
 
     pub fn end_period(&mut self, requests: impl Iterator<Item = (u64, u8, f32)>) {
         self.providers.values_mut().for_each(Spread::decay);
         self.providers.retain(|_, spread| spread.totals[0] > 1e-3);
-        requests.for_each(|(origin, zone, count)| self.providers.entry(origin).or_default().add(zone, count));
+        requests.for_each(|(origin, zone, count)| {
+            self.providers.entry(origin).or_default().add(zone, count)
+        });
         self.fit();
         self.find_kindred();
     }
 
     fn fit(&mut self) {
-        let past = self.credit.map(|credit| credit.map(|credit| credit * FIT_DECAY + 0.1));
+        let past = self
+            .credit
+            .map(|credit| credit.map(|credit| credit * FIT_DECAY + 0.1));
         for _ in 0..8 {
             self.credit = past;
             for (parts, level, count) in &self.samples {
-                let joint: [f32; PARTS] = std::array::from_fn(|part| parts[part] * self.weights[*level][part]);
+                let joint: [f32; PARTS] =
+                    std::array::from_fn(|part| parts[part] * self.weights[*level][part]);
                 let scale = count / (joint.iter().sum::<f32>() + 1e-9);
-                self.credit[*level].iter_mut().zip(joint).for_each(|(credit, joint)| *credit += joint * scale);
+                self.credit[*level]
+                    .iter_mut()
+                    .zip(joint)
+                    .for_each(|(credit, joint)| *credit += joint * scale);
             }
-            self.weights = self.credit.map(|credit| credit.map(|part| part / credit.iter().sum::<f32>()));
+            self.weights = self
+                .credit
+                .map(|credit| credit.map(|part| part / credit.iter().sum::<f32>()));
         }
         self.samples.clear();
     }
 
     fn find_kindred(&mut self) {
-        let columns: [f32; MAX_ZONES] = std::array::from_fn(|zone| self.together.iter().map(|row| row[zone]).sum());
+        let columns: [f32; MAX_ZONES] =
+            std::array::from_fn(|zone| self.together.iter().map(|row| row[zone]).sum());
         let total = columns.iter().sum::<f32>().max(1e-9);
         for (row, kindred) in self.together.iter_mut().zip(&mut self.kindred) {
             let row_share = row.iter().sum::<f32>() / total;
             // A few imagined requests keep a chance meeting from looking like a likeness.
             *kindred = std::array::from_fn(|zone| {
-                columns[zone] * ((row[zone] + 3.0) / (row_share * columns[zone] + 3.0)).powi(SHARPNESS)
+                columns[zone]
+                    * ((row[zone] + 3.0) / (row_share * columns[zone] + 3.0)).powi(SHARPNESS)
             });
             let sum = kindred.iter().sum::<f32>().max(1e-9);
             kindred.iter_mut().for_each(|share| *share /= sum);
-            row.iter_mut().for_each(|count| *count = if *count > 1e-6 { *count * DECAYS[0] } else { 0.0 });
+            row.iter_mut().for_each(|count| {
+                *count = if *count > 1e-6 {
+                    *count * DECAYS[0]
+                } else {
+                    0.0
+                }
+            });
         }
     }
 
@@ -141,16 +182,21 @@ impl Locality {
             self.weights[level(name.totals[0])].map(|weight| weight * rate);
         let mut add = |spread: &Spread, weights: [f32; 2]| {
             let [slow, fast] = spread.shares(weights);
-            spread
-                .zones
-                .iter()
-                .for_each(|(zone, counts)| rates[usize::from(*zone)] += slow * counts[0] + fast * counts[1]);
+            spread.zones.iter().for_each(|(zone, counts)| {
+                rates[usize::from(*zone)] += slow * counts[0] + fast * counts[1]
+            });
         };
-        self.providers.get(&origin).into_iter().for_each(|provider| add(provider, [provider_slow, provider_fast]));
+        self.providers
+            .get(&origin)
+            .into_iter()
+            .for_each(|provider| add(provider, [provider_slow, provider_fast]));
         add(name, [slow, fast]);
         for &(zone, counts) in &name.zones {
             let weight = kindred * name.shares(counts)[0];
-            rates.iter_mut().zip(&self.kindred[usize::from(zone)]).for_each(|(rate, share)| *rate += weight * share);
+            rates
+                .iter_mut()
+                .zip(&self.kindred[usize::from(zone)])
+                .for_each(|(rate, share)| *rate += weight * share);
         }
     }
 }

@@ -105,7 +105,8 @@ fn origin_key(geography: Geography<'_>, index: usize) -> u64 {
 impl Planned {
     /// Must follow any change of routes, targets or edges.
     pub fn survey(&mut self, geography: Geography<'_>, edges: &[RouterId]) {
-        self.zones.update(geography.network, geography.routing, edges);
+        self.zones
+            .update(geography.network, geography.routing, edges);
     }
 
     /// Requests per period that are expected for a name.
@@ -122,8 +123,16 @@ impl Planned {
         }
         requests.sort_by_key(|request| request.tick);
         self.replay(&requests, told);
-        for seen in observations.iter().step_by(Locality::stride(observations.len())) {
-            self.locality.learn(seen.origin, &self.names[seen.name as usize].spread, seen.zone, seen.count);
+        for seen in observations
+            .iter()
+            .step_by(Locality::stride(observations.len()))
+        {
+            self.locality.learn(
+                seen.origin,
+                &self.names[seen.name as usize].spread,
+                seen.zone,
+                seen.count,
+            );
         }
         for (at, tracked) in self.names.iter_mut().enumerate() {
             if at < known {
@@ -133,40 +142,89 @@ impl Planned {
             tracked.spread.decay();
             (tracked.count, tracked.lately, tracked.shadow.requests) = (0.0, 0.0, 0);
         }
-        observations.iter().for_each(|seen| self.names[seen.name as usize].spread.add(seen.zone, seen.count));
+        observations.iter().for_each(|seen| {
+            self.names[seen.name as usize]
+                .spread
+                .add(seen.zone, seen.count)
+        });
         let zoned = |(&origin, edges): (&usize, &Vec<(RouterId, f32)>)| {
             edges
                 .iter()
-                .filter_map(|&(edge, count)| Some((origin_key(geography, origin), self.zones.of(edge)?, count)))
+                .filter_map(|&(edge, count)| {
+                    Some((origin_key(geography, origin), self.zones.of(edge)?, count))
+                })
                 .collect::<Vec<_>>()
         };
-        self.locality.end_period(self.flows.iter().flat_map(zoned).collect::<Vec<_>>().into_iter());
+        self.locality.end_period(
+            self.flows
+                .iter()
+                .flat_map(zoned)
+                .collect::<Vec<_>>()
+                .into_iter(),
+        );
         self.forecaster.end_period();
-        self.names.iter_mut().for_each(|tracked| tracked.rate = self.forecaster.predict(&tracked.history));
+        self.names
+            .iter_mut()
+            .for_each(|tracked| tracked.rate = self.forecaster.predict(&tracked.history));
         self.forget();
         true
     }
 
-    fn gather(&mut self, geography: Geography<'_>, reports: &[Weighed]) -> (Vec<Observation>, Vec<Request>) {
-        let (mut observations, mut requests, mut flows) =
-            (Vec::new(), Vec::new(), BTreeMap::<usize, Vec<(RouterId, f32)>>::new());
-        for Weighed { router, report, weight } in reports {
-            let Some(zone) = self.zones.of(*router) else { continue };
-            for counted in report.demand.iter().flat_map(|demand| &demand.names).filter(|counted| counted.count > 0) {
+    fn gather(
+        &mut self,
+        geography: Geography<'_>,
+        reports: &[Weighed],
+    ) -> (Vec<Observation>, Vec<Request>) {
+        let (mut observations, mut requests, mut flows) = (
+            Vec::new(),
+            Vec::new(),
+            BTreeMap::<usize, Vec<(RouterId, f32)>>::new(),
+        );
+        for Weighed {
+            router,
+            report,
+            weight,
+        } in reports
+        {
+            let Some(zone) = self.zones.of(*router) else {
+                continue;
+            };
+            for counted in report
+                .demand
+                .iter()
+                .flat_map(|demand| &demand.names)
+                .filter(|counted| counted.count > 0)
+            {
                 let origin = geography.routing.origin(counted.name.as_name());
-                let Some(origin) = origin.filter(|origin| geography.scheme(origin).is_planned()) else { continue };
-                let (name, count) = (self.track(&counted.name), (f64::from(counted.count) * weight) as f32);
+                let Some(origin) = origin.filter(|origin| geography.scheme(origin).is_planned())
+                else {
+                    continue;
+                };
+                let (name, count) = (
+                    self.track(&counted.name),
+                    (f64::from(counted.count) * weight) as f32,
+                );
                 let replayed = counted.count.min(REPLAYED);
                 let tracked = &mut self.names[name as usize];
                 for step in 1..=replayed {
                     let tick = u32::from(counted.first)
-                        + u32::from(counted.last.saturating_sub(counted.first)) * (step - 1) / (replayed - 1).max(1);
-                    tracked.lately +=
-                        count / replayed as f32 * 4.0 * (tick as f32 / f32::from(NameCount::TICKS)).min(1.0).powi(3);
-                    requests.push(Request { tick: tick as u16, name });
+                        + u32::from(counted.last.saturating_sub(counted.first)) * (step - 1)
+                            / (replayed - 1).max(1);
+                    tracked.lately += count / replayed as f32
+                        * 4.0
+                        * (tick as f32 / f32::from(NameCount::TICKS)).min(1.0).powi(3);
+                    requests.push(Request {
+                        tick: tick as u16,
+                        name,
+                    });
                 }
                 tracked.count += count;
-                observations.push(Observation { name, origin: origin_key(geography, origin.index), zone, count });
+                observations.push(Observation {
+                    name,
+                    origin: origin_key(geography, origin.index),
+                    zone,
+                    count,
+                });
                 let edges = flows.entry(origin.index).or_default();
                 match edges.last_mut().filter(|last| last.0 == *router) {
                     Some(last) => last.1 += count,
@@ -183,7 +241,8 @@ impl Planned {
     fn track(&mut self, name: &NameBuf) -> u32 {
         let key = NameKey::of(name.as_name());
         *self.index.entry(key).or_insert_with(|| {
-            let (history, spread, shadow) = (self.forecaster.unseen, Spread::default(), Shadow::default());
+            let (history, spread, shadow) =
+                (self.forecaster.unseen, Spread::default(), Shadow::default());
             self.names.push(Tracked {
                 name: name.clone(),
                 key,
@@ -203,9 +262,16 @@ impl Planned {
         if self.ledger.is_empty() {
             return;
         }
-        let mut replay = self.reactive.replay(self.space, self.ledger.len() as u32, told);
+        let mut replay = self
+            .reactive
+            .replay(self.space, self.ledger.len() as u32, told);
         for ((key, saving), rank) in self.ledger.iter().zip(0..) {
-            replay.replica(rank, self.index.get(key).map_or(0.0, |&at| self.names[at as usize].count * saving));
+            replay.replica(
+                rank,
+                self.index
+                    .get(key)
+                    .map_or(0.0, |&at| self.names[at as usize].count * saving),
+            );
         }
         for request in requests {
             let tracked = &mut self.names[request.name as usize];
@@ -218,10 +284,13 @@ impl Planned {
     fn forget(&mut self) {
         let limit = (self.space as usize * NAMES_PER_PACKET).clamp(NAMES.0, NAMES.1);
         if self.names.len() > limit {
-            self.names.select_nth_unstable_by(limit * 4 / 5, |a, b| b.rate.total_cmp(&a.rate).then(a.key.cmp(&b.key)));
+            self.names.select_nth_unstable_by(limit * 4 / 5, |a, b| {
+                b.rate.total_cmp(&a.rate).then(a.key.cmp(&b.key))
+            });
             self.names.truncate(limit * 4 / 5);
             self.index.clear();
-            self.index.extend(self.names.iter().map(|tracked| tracked.key).zip(0..));
+            self.index
+                .extend(self.names.iter().map(|tracked| tracked.key).zip(0..));
         }
     }
 
@@ -239,50 +308,85 @@ impl Planned {
             .zip(&self.zones.site_of)
             .filter(|(_, site)| site.is_none())
             .for_each(|(room, _)| *room = 0);
-        self.space = room.shared.iter().fold(0, |sum: u32, &room| sum.saturating_add(room));
+        self.space = room
+            .shared
+            .iter()
+            .fold(0, |sum: u32, &room| sum.saturating_add(room));
         let mut flows: Vec<_> = self
             .flows
             .iter()
             .filter_map(|(&origin, edges)| Some((&routing.origins.get(origin)?.1, &edges[..])))
             .collect();
-        flows.sort_by_cached_key(|flow| std::cmp::Reverse(flow.1.iter().map(|edge| edge.1).sum::<f32>().to_bits()));
-        self.reactive.reserve(&mut room.shared, flows.into_iter().take(BUSIEST_ORIGINS));
+        flows.sort_by_cached_key(|flow| {
+            std::cmp::Reverse(flow.1.iter().map(|edge| edge.1).sum::<f32>().to_bits())
+        });
+        self.reactive
+            .reserve(&mut room.shared, flows.into_iter().take(BUSIEST_ORIGINS));
 
-        let rented: usize = room.dedicated.values().map(|&packets| packets as usize).sum();
+        let rented: usize = room
+            .dedicated
+            .values()
+            .map(|&packets| packets as usize)
+            .sum();
         let space = self.space as usize + rented;
-        let (chosen, mut greedy) = self.candidates(geography, directory, space + space.min(RUNNERS_UP) + 1000);
+        let (chosen, mut greedy) =
+            self.candidates(geography, directory, space + space.min(RUNNERS_UP) + 1000);
         greedy.fill(
-            self.zones.sites.iter().map(|&router| room.shared[router as usize]).collect(),
+            self.zones
+                .sites
+                .iter()
+                .map(|&router| room.shared[router as usize])
+                .collect(),
             false,
             0..chosen.len() as u32,
         );
         let shared_choices = greedy.choices.len();
         let mut rooms: BTreeMap<usize, Vec<u32>> = BTreeMap::new();
         for (&(provider, router), &packets) in &room.dedicated {
-            let room = rooms.entry(provider).or_insert_with(|| vec![0; self.zones.sites.len()]);
+            let room = rooms
+                .entry(provider)
+                .or_insert_with(|| vec![0; self.zones.sites.len()]);
             self.zones.site_of[router as usize]
                 .into_iter()
-                .for_each(|site| room[site as usize] = packets - (packets as f32 * self.reactive.share()) as u32);
+                .for_each(|site| {
+                    room[site as usize] = packets - (packets as f32 * self.reactive.share()) as u32
+                });
         }
         for (provider, room) in rooms {
-            greedy.fill(room, true, (0..chosen.len() as u32).filter(|&id| chosen[id as usize].1 == Some(provider)));
+            greedy.fill(
+                room,
+                true,
+                (0..chosen.len() as u32).filter(|&id| chosen[id as usize].1 == Some(provider)),
+            );
         }
 
         for (candidate, &(at, _)) in greedy.candidates.iter().zip(&chosen) {
             let name = &self.names[at as usize].name;
             for &(site, dedicated) in &candidate.replicas {
                 let router = self.zones.sites[site as usize];
-                let holders = directory.get(self.names[at as usize].key).filter(|_| !candidate.held.contains(&site));
-                let source = holders
-                    .and_then(|listing| geography.choice(router, routing.origin(name.as_name())?, &listing.holders));
+                let holders = directory
+                    .get(self.names[at as usize].key)
+                    .filter(|_| !candidate.held.contains(&site));
+                let source = holders.and_then(|listing| {
+                    geography.choice(router, routing.origin(name.as_name())?, &listing.holders)
+                });
                 pins[router as usize].push((name, Pin { dedicated, source }));
             }
         }
         // Router by router, so that each one's names lie together in memory.
-        let pins: Vec<BTreeMap<NameBuf, Pin>> =
-            pins.into_iter().map(|own| own.into_iter().map(|(name, pin)| (name.clone(), pin)).collect()).collect();
-        let (price, (ledger, typical_saving)) = (greedy.price, self.ledger_of(&greedy, shared_choices));
-        self.names.iter_mut().for_each(|tracked| tracked.rank = u32::MAX);
+        let pins: Vec<BTreeMap<NameBuf, Pin>> = pins
+            .into_iter()
+            .map(|own| {
+                own.into_iter()
+                    .map(|(name, pin)| (name.clone(), pin))
+                    .collect()
+            })
+            .collect();
+        let (price, (ledger, typical_saving)) =
+            (greedy.price, self.ledger_of(&greedy, shared_choices));
+        self.names
+            .iter_mut()
+            .for_each(|tracked| tracked.rank = u32::MAX);
         self.ledger.clear();
         for ((id, saving), rank) in ledger.into_iter().zip(0..) {
             let tracked = &mut self.names[chosen[id as usize].0 as usize];
@@ -322,8 +426,10 @@ impl Planned {
         let mut origins = vec![Vec::new(); geography.routing.origins.len()];
         for (_, at) in order {
             let tracked = &self.names[at as usize];
-            let Some(origin) =
-                geography.routing.origin(tracked.name.as_name()).filter(|origin| geography.scheme(origin).is_planned())
+            let Some(origin) = geography
+                .routing
+                .origin(tracked.name.as_name())
+                .filter(|origin| geography.scheme(origin).is_planned())
             else {
                 continue;
             };
@@ -338,12 +444,25 @@ impl Planned {
                 tracked.rate,
                 &mut rates[start..],
             );
-            let holders = directory.get(tracked.key).into_iter().flat_map(|listing| &listing.holders);
-            let held = holders.filter_map(|&router| self.zones.site_of[router as usize]).collect();
-            candidates.push(Candidate { origin: origin.index, rate: tracked.rate, held, replicas: Default::default() });
+            let holders = directory
+                .get(tracked.key)
+                .into_iter()
+                .flat_map(|listing| &listing.holders);
+            let held = holders
+                .filter_map(|&router| self.zones.site_of[router as usize])
+                .collect();
+            candidates.push(Candidate {
+                origin: origin.index,
+                rate: tracked.rate,
+                held,
+                replicas: Default::default(),
+            });
             chosen.push((at, origin.provider));
         }
-        (chosen, Greedy::new(&self.zones, candidates, rates, origins, self.price))
+        (
+            chosen,
+            Greedy::new(&self.zones, candidates, rates, origins, self.price),
+        )
     }
 
     /// The shared replicas in order of choice, then the names that more space would have gone to. Also what a request
@@ -358,10 +477,19 @@ impl Planned {
             }
             // Some were taken back.
             listed[id as usize] += 1;
-            ledger.extend((listed[id as usize] <= candidate.replicas.len()).then_some((id, saving / candidate.rate)));
+            ledger.extend(
+                (listed[id as usize] <= candidate.replicas.len())
+                    .then_some((id, saving / candidate.rate)),
+            );
         }
-        let typical = if singles.1 > 0.0 { singles.0 / singles.1 } else { ledger.first().map_or(0.0, |first| first.1) };
-        let runners_up = (0..listed.len() as u32).filter(|&id| listed[id as usize] == 0).map(|id| (id, typical));
+        let typical = if singles.1 > 0.0 {
+            singles.0 / singles.1
+        } else {
+            ledger.first().map_or(0.0, |first| first.1)
+        };
+        let runners_up = (0..listed.len() as u32)
+            .filter(|&id| listed[id as usize] == 0)
+            .map(|id| (id, typical));
         ledger.extend(runners_up.take((self.space as usize).saturating_sub(ledger.len())));
         (ledger, typical)
     }

@@ -40,7 +40,12 @@ pub(super) struct Reactive {
 
 impl Default for Reactive {
     fn default() -> Self {
-        Self { chosen: 2, scores: [0.0; SHARES.len()], caches: Default::default(), on_path: [0.0; SHARES.len()] }
+        Self {
+            chosen: 2,
+            scores: [0.0; SHARES.len()],
+            caches: Default::default(),
+            on_path: [0.0; SHARES.len()],
+        }
     }
 }
 
@@ -57,7 +62,12 @@ impl Replay<'_> {
     /// Counts what the plan's `rank`th replica saved.
     #[inline]
     pub fn replica(&mut self, rank: u32, saved: f32) {
-        let kept = self.reactive.scores.iter_mut().zip(self.sizes).filter(|(_, (planned, _))| rank < *planned);
+        let kept = self
+            .reactive
+            .scores
+            .iter_mut()
+            .zip(self.sizes)
+            .filter(|(_, (planned, _))| rank < *planned);
         kept.for_each(|(score, _)| *score += f64::from(saved));
     }
 
@@ -70,9 +80,14 @@ impl Replay<'_> {
             let held = cache.take(std::mem::take(stamp));
             if rank >= planned {
                 let hit = held || shadow.requests > SURGE;
-                let known = if shadow.proven >> at & 1 == 1 { 1.0 } else { self.told };
-                self.reactive.scores[at] +=
-                    f64::from(f32::from(hit) * saving * (known + (1.0 - known) * self.reactive.on_path[at]));
+                let known = if shadow.proven >> at & 1 == 1 {
+                    1.0
+                } else {
+                    self.told
+                };
+                self.reactive.scores[at] += f64::from(
+                    f32::from(hit) * saving * (known + (1.0 - known) * self.reactive.on_path[at]),
+                );
                 shadow.proven = shadow.proven & !(1 << at) | u16::from(hit) << at;
                 *stamp = cache.put(size);
             }
@@ -81,7 +96,10 @@ impl Replay<'_> {
 
     pub fn finish(self) {
         let (scores, chosen) = (self.reactive.scores, &mut self.reactive.chosen);
-        let best = (0..SHARES.len()).rev().max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0);
+        let best = (0..SHARES.len())
+            .rev()
+            .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))
+            .unwrap_or(0);
         if scores[best] > scores[*chosen] * SWITCH_GAIN {
             *chosen = best;
         }
@@ -97,30 +115,50 @@ impl Reactive {
     /// `wanted` is how many replicas were worth having, of the `space` that there was.
     pub fn replay(&mut self, space: u32, wanted: u32, told: f32) -> Replay<'_> {
         let planned = SHARES.map(|share| wanted.min((space as f32 * (1.0 - share)) as u32));
-        Replay { reactive: self, sizes: planned.map(|planned| (planned, space - planned)), told }
+        Replay {
+            reactive: self,
+            sizes: planned.map(|planned| (planned, space - planned)),
+            told,
+        }
     }
 
     /// Takes the reactive space out of `room`, which is by router. It goes where misses converge, because a copy
     /// there is found without steering. `flows` gives each origin's requests by edge.
-    pub fn reserve<'a>(&mut self, room: &mut [u32], flows: impl Iterator<Item = (&'a Origin, &'a [(RouterId, f32)])>) {
+    pub fn reserve<'a>(
+        &mut self,
+        room: &mut [u32],
+        flows: impl Iterator<Item = (&'a Origin, &'a [(RouterId, f32)])>,
+    ) {
         // Per router: the requests that pass it, and those times their share of their origin's.
         let (mut passing, mut through) = (vec![(0.0, 0.0); room.len()], vec![0.0f32; room.len()]);
         for (origin, edges) in flows {
             through.fill(0.0);
-            edges
-                .iter()
-                .for_each(|&(edge, requests)| origin.tree.path(edge).for_each(|on| through[on as usize] += requests));
+            edges.iter().for_each(|&(edge, requests)| {
+                origin
+                    .tree
+                    .path(edge)
+                    .for_each(|on| through[on as usize] += requests)
+            });
             let total = edges.iter().map(|edge| edge.1).sum::<f32>().max(1e-9);
             passing
                 .iter_mut()
                 .zip(&through)
-                .for_each(|(sum, requests)| *sum = (sum.0 + requests, sum.1 + requests * requests / total));
+                .for_each(|(sum, requests)| {
+                    *sum = (sum.0 + requests, sum.1 + requests * requests / total)
+                });
         }
-        let mut order: Vec<usize> = (0..room.len()).filter(|&at| passing[at].1 > 0.0 && room[at] > 0).collect();
-        order.sort_by(|&a, &b| (room[a] as f32 / passing[a].1).total_cmp(&(room[b] as f32 / passing[b].1)));
+        let mut order: Vec<usize> = (0..room.len())
+            .filter(|&at| passing[at].1 > 0.0 && room[at] > 0)
+            .collect();
+        order.sort_by(|&a, &b| {
+            (room[a] as f32 / passing[a].1).total_cmp(&(room[b] as f32 / passing[b].1))
+        });
         let (space, weight) = (
             room.iter().map(|&room| room as f32).sum::<f32>(),
-            order.iter().map(|&at| f64::from(passing[at].1)).sum::<f64>(),
+            order
+                .iter()
+                .map(|&at| f64::from(passing[at].1))
+                .sum::<f64>(),
         );
         // In proportion to the second sum, and what a full router cannot take goes to the rest.
         let split = |share: f32| {
@@ -135,9 +173,14 @@ impl Reactive {
             parts.collect::<Vec<_>>()
         };
         self.on_path = SHARES.map(|share| {
-            split(share).iter().map(|&(at, part)| part as f32 * passing[at].1 / passing[at].0).sum::<f32>()
+            split(share)
+                .iter()
+                .map(|&(at, part)| part as f32 * passing[at].1 / passing[at].0)
+                .sum::<f32>()
                 / (space * share).max(1.0)
         });
-        split(self.share()).into_iter().for_each(|(at, part)| room[at] -= part);
+        split(self.share())
+            .into_iter()
+            .for_each(|(at, part)| room[at] -= part);
     }
 }

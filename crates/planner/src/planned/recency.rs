@@ -15,7 +15,11 @@ pub(super) struct Recency {
 impl Default for Recency {
     /// Stamps start at 1, so 0 is of a name that was never used.
     fn default() -> Self {
-        Self { uses: VecDeque::new(), oldest: 1, held: 0 }
+        Self {
+            uses: VecDeque::new(),
+            oldest: 1,
+            held: 0,
+        }
     }
 }
 

@@ -9,7 +9,11 @@ const HYPOTHESES: usize = 4;
 /// value matters little.
 const HAZARD: f32 = 0.03;
 /// A vague Gamma prior on a new rate, as most names are rarely asked for and a few very often.
-const PRIOR: Run = Run { weight: 1.0, requests: 0.08, periods: 0.15 };
+const PRIOR: Run = Run {
+    weight: 1.0,
+    requests: 0.08,
+    periods: 0.15,
+};
 
 /// One guess at when the rate last changed: its probability, and what has been seen since.
 #[derive(Clone, Copy, Default)]
@@ -35,8 +39,13 @@ impl Run {
 /// ln Γ(x + n) − ln Γ(x), by Stirling's series after a shift of two.
 #[inline]
 fn log_rising(x: f32, n: f32) -> f32 {
-    let log_gamma = |x: f64| (x + 1.5) * (x + 2.0).ln() - x + 1.0 / (12.0 * (x + 2.0)) - (x * (x + 1.0)).ln();
-    if n == 1.0 { x.ln() } else { (log_gamma(f64::from(x) + f64::from(n)) - log_gamma(x.into())) as f32 }
+    let log_gamma =
+        |x: f64| (x + 1.5) * (x + 2.0).ln() - x + 1.0 / (12.0 * (x + 2.0)) - (x * (x + 1.0)).ln();
+    if n == 1.0 {
+        x.ln()
+    } else {
+        (log_gamma(f64::from(x) + f64::from(n)) - log_gamma(x.into())) as f32
+    }
 }
 
 /// Oldest first.
@@ -45,17 +54,28 @@ pub(super) struct Runs([Run; HYPOTHESES]);
 
 impl Default for Runs {
     fn default() -> Self {
-        Self([Run { weight: 1.0 / HYPOTHESES as f32, ..PRIOR }; HYPOTHESES])
+        Self(
+            [Run {
+                weight: 1.0 / HYPOTHESES as f32,
+                ..PRIOR
+            }; HYPOTHESES],
+        )
     }
 }
 
 impl Runs {
     pub fn rate(&self) -> f32 {
-        self.0.iter().map(|run| run.weight * run.requests / run.periods).sum()
+        self.0
+            .iter()
+            .map(|run| run.weight * run.requests / run.periods)
+            .sum()
     }
 
     pub fn observe(&mut self, count: f32) {
-        let mut runs = [Run { weight: HAZARD, ..PRIOR }; HYPOTHESES + 1];
+        let mut runs = [Run {
+            weight: HAZARD,
+            ..PRIOR
+        }; HYPOTHESES + 1];
         runs[..HYPOTHESES].copy_from_slice(&self.0);
         let logs = runs.map(|run| run.log_likelihood(count));
         let best = logs.iter().copied().fold(f32::MIN, f32::max);
@@ -70,12 +90,21 @@ impl Runs {
         runs.iter_mut().for_each(|run| run.weight /= total);
         // Merge the two neighbours whose difference matters least: of little weight, or of much the same length.
         let loss = |at: usize| {
-            (runs[at].weight.min(runs[at + 1].weight) + 0.02) * (1.0 - runs[at + 1].periods / runs[at].periods)
+            (runs[at].weight.min(runs[at + 1].weight) + 0.02)
+                * (1.0 - runs[at + 1].periods / runs[at].periods)
         };
-        let merged = (0..HYPOTHESES).min_by(|&a, &b| loss(a).total_cmp(&loss(b))).unwrap_or(0);
+        let merged = (0..HYPOTHESES)
+            .min_by(|&a, &b| loss(a).total_cmp(&loss(b)))
+            .unwrap_or(0);
         let (older, newer) = (runs[merged], runs[merged + 1]);
-        runs[merged] =
-            Run { weight: older.weight + newer.weight, ..if older.weight >= newer.weight { older } else { newer } };
+        runs[merged] = Run {
+            weight: older.weight + newer.weight,
+            ..if older.weight >= newer.weight {
+                older
+            } else {
+                newer
+            }
+        };
         runs.copy_within(merged + 2.., merged + 1);
         self.0.copy_from_slice(&runs[..HYPOTHESES]);
     }

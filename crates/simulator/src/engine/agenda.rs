@@ -51,7 +51,17 @@ impl<T> Agenda<T> {
     pub fn new() -> Self {
         let (slots, nearest, distant) = Default::default();
         let heads = Box::new([END; BUCKETS]);
-        Self { slots, free: END, sequence: 0, open: 0, nearest, distant, heads, occupied: [0; 64], words: 0 }
+        Self {
+            slots,
+            free: END,
+            sequence: 0,
+            open: 0,
+            nearest,
+            distant,
+            heads,
+            occupied: [0; 64],
+            words: 0,
+        }
     }
 
     #[inline(always)]
@@ -62,9 +72,16 @@ impl<T> Agenda<T> {
 
     fn reserve(&mut self, time: Micros) -> usize {
         if self.free == END {
-            assert!(self.slots.len() < 1 << SLOT_BITS, "more events are pending than memory should hold");
+            assert!(
+                self.slots.len() < 1 << SLOT_BITS,
+                "more events are pending than memory should hold"
+            );
             self.free = self.slots.len() as u32;
-            self.slots.push(Slot { event: None, key: 0, next: END });
+            self.slots.push(Slot {
+                event: None,
+                key: 0,
+                next: END,
+            });
         }
         let (at, slot) = (self.free, &mut self.slots[self.free as usize]);
         (self.free, self.sequence) = (slot.next, self.sequence + 1);
@@ -94,24 +111,38 @@ impl<T> Agenda<T> {
     #[inline]
     fn take_next(&mut self, until: Micros) -> Option<Key> {
         if self.nearest.is_empty() {
-            let distant = self.distant.peek().map_or(u64::MAX, |first| time_of(first.0) / BUCKET_MICROS);
-            self.open = Some(self.next_bucket().min(distant)).filter(|&open| open <= until / BUCKET_MICROS)?;
+            let distant = self
+                .distant
+                .peek()
+                .map_or(u64::MAX, |first| time_of(first.0) / BUCKET_MICROS);
+            self.open = Some(self.next_bucket().min(distant))
+                .filter(|&open| open <= until / BUCKET_MICROS)?;
             let bucket = self.open as usize % BUCKETS;
             let mut next = std::mem::replace(&mut self.heads[bucket], END);
             self.occupied[bucket / 64] &= !(1 << (bucket % 64));
             self.words &= !(u64::from(self.occupied[bucket / 64] == 0) << (bucket / 64));
             while let Some(slot) = self.slots.get(next as usize) {
-                if slot.next == END && self.nearest.is_empty() && distant > self.open && time_of(slot.key) <= until {
+                if slot.next == END
+                    && self.nearest.is_empty()
+                    && distant > self.open
+                    && time_of(slot.key) <= until
+                {
                     return Some(slot.key);
                 }
                 self.nearest.push(Reverse(slot.key));
                 next = slot.next;
             }
-            while self.distant.peek().is_some_and(|first| time_of(first.0) / BUCKET_MICROS == self.open) {
+            while self
+                .distant
+                .peek()
+                .is_some_and(|first| time_of(first.0) / BUCKET_MICROS == self.open)
+            {
                 self.nearest.extend(self.distant.pop());
             }
         }
-        self.nearest.peek().filter(|next| time_of(next.0) <= until)?;
+        self.nearest
+            .peek()
+            .filter(|next| time_of(next.0) <= until)?;
         self.nearest.pop().map(|next| next.0)
     }
 
@@ -119,7 +150,10 @@ impl<T> Agenda<T> {
     #[inline]
     fn next_bucket(&self) -> u64 {
         let (word, bit) = ((self.open / 64 % 64) as u32, self.open % 64);
-        match (self.occupied[word as usize] >> bit, self.words.rotate_right(word + 1)) {
+        match (
+            self.occupied[word as usize] >> bit,
+            self.words.rotate_right(word + 1),
+        ) {
             (0, 0) => u64::MAX,
             (0, words) => {
                 let ahead = words.trailing_zeros() + 1;
@@ -149,7 +183,10 @@ mod tests {
                     model.insert((later, number));
                 } else {
                     let expected = model.first().copied().filter(|first| first.0 <= later);
-                    assert_eq!(agenda.pop(later), expected.inspect(|first| _ = model.remove(first)));
+                    assert_eq!(
+                        agenda.pop(later),
+                        expected.inspect(|first| _ = model.remove(first))
+                    );
                     now = expected.map_or(later, |first| first.0);
                 }
             }

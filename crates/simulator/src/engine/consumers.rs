@@ -41,7 +41,10 @@ pub(super) struct Consumers {
 
 impl Consumers {
     pub fn new(routers: usize) -> Self {
-        Self { idle: vec![Vec::new(); routers], ..Self::default() }
+        Self {
+            idle: vec![Vec::new(); routers],
+            ..Self::default()
+        }
     }
 
     fn finish(&mut self, id: u32) {
@@ -73,8 +76,10 @@ impl World {
     pub fn on_refusal(&mut self, id: u32) {
         let consumer = &self.consumers.all[id as usize];
         if consumer.attempt > 0 {
-            self.agenda
-                .push(self.now + (BACKOFF << consumer.retransmissions.min(5)), Event::Retry(id, consumer.attempt));
+            self.agenda.push(
+                self.now + (BACKOFF << consumer.retransmissions.min(5)),
+                Event::Retry(id, consumer.attempt),
+            );
         }
     }
 }
@@ -83,15 +88,26 @@ impl Simulation {
     #[inline]
     pub(super) fn ask(&mut self, router: RouterId, name: Name<'_>) {
         let world = &mut self.world;
-        let id = world.consumers.idle[router as usize].pop().unwrap_or_else(|| {
-            let (id, face) =
-                (world.consumers.all.len() as u32, self.nodes[router as usize].forwarder.add_face(FaceKind::Local));
-            world.ports[router as usize].push((Port::Consumer(id), face));
-            world.consumers.all.push(Consumer { router, face, ..Consumer::default() });
-            id
-        });
+        let id = world.consumers.idle[router as usize]
+            .pop()
+            .unwrap_or_else(|| {
+                let (id, face) = (
+                    world.consumers.all.len() as u32,
+                    self.nodes[router as usize]
+                        .forwarder
+                        .add_face(FaceKind::Local),
+                );
+                world.ports[router as usize].push((Port::Consumer(id), face));
+                world.consumers.all.push(Consumer {
+                    router,
+                    face,
+                    ..Consumer::default()
+                });
+                id
+            });
         let cell = world.measuring_since.map(|_| world.cell(name) as usize);
-        cell.into_iter().for_each(|cell| world.counts.cells[cell].requests += 1);
+        cell.into_iter()
+            .for_each(|cell| world.counts.cells[cell].requests += 1);
         let consumer = &mut world.consumers.all[id as usize];
         consumer.name.assign(name);
         (consumer.since, consumer.retransmissions, consumer.cell) = (world.now, 0, cell);
@@ -101,20 +117,40 @@ impl Simulation {
 
     #[inline]
     fn express(&mut self, id: u32) {
-        let World { now, consumers, conditions, rng, agenda, .. } = &mut self.world;
-        let (now, consumer, mut wire) = (*now, &mut consumers.all[id as usize], std::mem::take(&mut consumers.wire));
+        let World {
+            now,
+            consumers,
+            conditions,
+            rng,
+            agenda,
+            ..
+        } = &mut self.world;
+        let (now, consumer, mut wire) = (
+            *now,
+            &mut consumers.all[id as usize],
+            std::mem::take(&mut consumers.wire),
+        );
         consumers.attempts += 1;
         consumer.attempt = consumers.attempts;
         let deadline = now + conditions.lifetime_ms * MILLISECOND + 1;
         if consumers.deadlines.is_empty() {
             agenda.push(deadline, Event::Deadline);
         }
-        consumers.deadlines.push_back((deadline, id, consumer.attempt));
+        consumers
+            .deadlines
+            .push_back((deadline, id, consumer.attempt));
 
         wire.clear();
-        let (must_be_fresh, lifetime_ms) = (conditions.freshness_ms.is_some(), Some(conditions.lifetime_ms));
-        InterestBuilder { must_be_fresh, lifetime_ms, ..InterestBuilder::new(consumer.name.as_name(), rng.u32(..)) }
-            .write(&mut wire);
+        let (must_be_fresh, lifetime_ms) = (
+            conditions.freshness_ms.is_some(),
+            Some(conditions.lifetime_ms),
+        );
+        InterestBuilder {
+            must_be_fresh,
+            lifetime_ms,
+            ..InterestBuilder::new(consumer.name.as_name(), rng.u32(..))
+        }
+        .write(&mut wire);
         let (router, from) = (consumer.router, Inbound::on(consumer.face));
         if let Ok(interest) = Interest::parse(&wire) {
             self.drive(router, |forwarder, out| {
@@ -125,7 +161,12 @@ impl Simulation {
     }
 
     pub(super) fn on_deadline(&mut self) {
-        let World { now, consumers, agenda, .. } = &mut self.world;
+        let World {
+            now,
+            consumers,
+            agenda,
+            ..
+        } = &mut self.world;
         while let Some(&(deadline, id, attempt)) = consumers.deadlines.front() {
             if consumers.all[id as usize].attempt == attempt {
                 if deadline > *now {
@@ -145,8 +186,16 @@ impl Simulation {
         let lost = consumer.retransmissions >= self.world.conditions.retransmissions;
         consumer.retransmissions += 1;
         if let Some(tally) = consumer.cell.map(|cell| &mut self.world.counts.cells[cell]) {
-            *if lost { &mut tally.lost } else { &mut tally.retransmissions } += 1;
+            *if lost {
+                &mut tally.lost
+            } else {
+                &mut tally.retransmissions
+            } += 1;
         }
-        if lost { self.world.consumers.finish(id) } else { self.express(id) }
+        if lost {
+            self.world.consumers.finish(id)
+        } else {
+            self.express(id)
+        }
     }
 }

@@ -4,7 +4,8 @@ use cacheplane_forwarder::Prepared;
 use cacheplane_model::message::{Hello, Surroundings};
 use cacheplane_model::report::{FaceStatus, Status};
 use cacheplane_model::{
-    AgentMessage, ControllerMessage, MILLISECOND, Micros, RouterId, SECOND, micros_from_ms, micros_from_s,
+    AgentMessage, ControllerMessage, MILLISECOND, Micros, RouterId, SECOND, micros_from_ms,
+    micros_from_s,
 };
 use cacheplane_planner::{ControlPlane, Memory, Notice, serially};
 use cacheplane_proto::{Wire, framed_size};
@@ -49,10 +50,19 @@ impl Control {
     pub fn new(scenario: &Scenario) -> Self {
         let plane = ControlPlane::new(0, scenario.network.clone(), 1, Memory::default(), serially);
         let ranked = plane.plan().routers.iter().zip(0..);
-        let seat = ranked.max_by(|a, b| a.0.betweenness.total_cmp(&b.0.betweenness)).map_or(0, |best| best.1);
+        let seat = ranked
+            .max_by(|a, b| a.0.betweenness.total_cmp(&b.0.betweenness))
+            .map_or(0, |best| best.1);
         let fixed = scenario.conditions.control_delay_ms.map(micros_from_ms);
-        let stream = |delay: Option<Micros>| Stream { delay: fixed.or(delay).unwrap_or(DISTANT), ..Stream::default() };
-        let streams = Distances::new(&scenario.network).from(seat).into_iter().map(stream).collect();
+        let stream = |delay: Option<Micros>| Stream {
+            delay: fixed.or(delay).unwrap_or(DISTANT),
+            ..Stream::default()
+        };
+        let streams = Distances::new(&scenario.network)
+            .from(seat)
+            .into_iter()
+            .map(stream)
+            .collect();
         Self {
             plane: Some(plane),
             failures: 0,
@@ -65,23 +75,34 @@ impl Control {
     }
 
     pub fn longest_delay(&self) -> Micros {
-        self.streams.iter().map(|stream| stream.delay).max().unwrap_or(0)
+        self.streams
+            .iter()
+            .map(|stream| stream.delay)
+            .max()
+            .unwrap_or(0)
     }
 }
 
 impl Simulation {
     fn schedule(&mut self, delay: Micros, event: ControlEvent) {
-        self.world.agenda.push(self.world.now + delay, Event::Control(Box::new(event)));
+        self.world
+            .agenda
+            .push(self.world.now + delay, Event::Control(Box::new(event)));
     }
 
     pub(super) fn connect_in(&mut self, wait: Micros, router: RouterId) {
-        self.schedule(wait + self.control.streams[router as usize].delay, ControlEvent::Connect(router));
+        self.schedule(
+            wait + self.control.streams[router as usize].delay,
+            ControlEvent::Connect(router),
+        );
     }
 
     pub(super) fn close_stream(&mut self, router: RouterId) {
         let now = self.world.now;
         if std::mem::take(&mut self.control.streams[router as usize].id) > 0 {
-            self.nodes[router as usize].forwarder.set_connected(now, false);
+            self.nodes[router as usize]
+                .forwarder
+                .set_connected(now, false);
             self.with_plane(|plane| plane.disconnect(now, router));
             self.connect_in(RECONNECT_DELAY, router);
         }
@@ -95,29 +116,47 @@ impl Simulation {
     pub(super) fn start_controller(&mut self) {
         let (control, network) = (&mut self.control, self.scenario.network.clone());
         control.epoch += 1;
-        control.plane =
-            Some(ControlPlane::new(self.world.now, network, control.epoch, control.memory.clone(), serially));
+        control.plane = Some(ControlPlane::new(
+            self.world.now,
+            network,
+            control.epoch,
+            control.memory.clone(),
+            serially,
+        ));
         self.with_plane(|_| {});
     }
 
     /// Calls on the control plane, unless it is down, and sees to what that leaves behind.
     fn with_plane(&mut self, call: impl FnOnce(&mut ControlPlane)) {
-        let Some(plane) = &mut self.control.plane else { return };
+        let Some(plane) = &mut self.control.plane else {
+            return;
+        };
         call(plane);
         for notice in plane.take_notices() {
             match notice {
-                Notice::Plan(plan, _) => self.control.memory.allocations.clone_from(&plan.allocations),
-                Notice::Presence(router, presence) => _ = self.control.memory.presences.insert(router, presence),
+                Notice::Plan(plan, _) => self
+                    .control
+                    .memory
+                    .allocations
+                    .clone_from(&plan.allocations),
+                Notice::Presence(router, presence) => {
+                    _ = self.control.memory.presences.insert(router, presence)
+                }
                 Notice::Period(_) => {}
             }
         }
-        let (messages, due) = (plane.take_messages(), plane.next_timeout().max(self.world.now));
+        let (messages, due) = (
+            plane.take_messages(),
+            plane.next_timeout().max(self.world.now),
+        );
         if due < self.control.timer {
             self.control.timer = due;
             self.schedule(due - self.world.now, ControlEvent::Timer);
         }
         for (router, mut message) in messages {
-            if let (ControllerMessage::Hints(hints), Some(faults)) = (&mut message, self.control_faults()) {
+            if let (ControllerMessage::Hints(hints), Some(faults)) =
+                (&mut message, self.control_faults())
+            {
                 for hint in hints.holders.iter_mut().chain(&mut hints.adopters) {
                     if self.world.rng.f64() < faults.wrong_hints {
                         hint.1 = Some(self.world.rng.u32(..=self.nodes.len() as u32));
@@ -144,13 +183,30 @@ impl Simulation {
     fn count_bytes(&mut self, message: &impl Wire) {
         let bytes = framed_size(&message.to_wire());
         self.world.counts.control_bytes += bytes as u64;
-        self.control.plane.iter_mut().for_each(|plane| plane.count_control_bytes(bytes));
+        self.control
+            .plane
+            .iter_mut()
+            .for_each(|plane| plane.count_control_bytes(bytes));
     }
 
-    fn carry<M: Wire + Clone>(&mut self, router: RouterId, message: M, event: fn(RouterId, u64, M) -> ControlEvent) {
-        let Stream { id: id @ 1.., delay, .. } = self.control.streams[router as usize] else { return };
+    fn carry<M: Wire + Clone>(
+        &mut self,
+        router: RouterId,
+        message: M,
+        event: fn(RouterId, u64, M) -> ControlEvent,
+    ) {
+        let Stream {
+            id: id @ 1..,
+            delay,
+            ..
+        } = self.control.streams[router as usize]
+        else {
+            return;
+        };
         self.count_bytes(&message);
-        let Some(faults) = self.control_faults() else { return self.schedule(delay, event(router, id, message)) };
+        let Some(faults) = self.control_faults() else {
+            return self.schedule(delay, event(router, id, message));
+        };
         for chance in [1.0 - faults.loss, faults.repeat] {
             if self.world.rng.f64() < chance {
                 let jitter = micros_from_ms(self.world.rng.f64() * faults.jitter_ms);
@@ -160,13 +216,17 @@ impl Simulation {
     }
 
     pub(super) fn on_control(&mut self, event: ControlEvent) {
-        let (now, open) = (self.world.now, |router: RouterId, id| self.control.streams[router as usize].id == id);
+        let (now, open) = (self.world.now, |router: RouterId, id| {
+            self.control.streams[router as usize].id == id
+        });
         match event {
             ControlEvent::Connect(router) => self.connect(router),
             ControlEvent::Up(router, id, message) if open(router, id) => {
                 self.with_plane(|plane| plane.handle(now, router, message))
             }
-            ControlEvent::Down(router, id, message) if open(router, id) => self.receive(router, message),
+            ControlEvent::Down(router, id, message) if open(router, id) => {
+                self.receive(router, message)
+            }
             ControlEvent::Timer if self.control.timer == now => {
                 self.control.timer = Micros::MAX;
                 self.with_plane(|plane| plane.handle_timeout(now));
@@ -194,14 +254,32 @@ impl Simulation {
     }
 
     pub(super) fn tell_surroundings(&mut self, router: RouterId) {
-        let prefixes = self.forwarder(router).rib().iter().map(|(prefix, _)| prefix.clone()).collect();
-        let lost = self.world.lanes_from(router).filter(|(out, _)| !out.believed_up).map(|(out, _)| out.to).collect();
-        self.send_up(router, AgentMessage::Surroundings(Surroundings { prefixes, lost }));
+        let prefixes = self
+            .forwarder(router)
+            .rib()
+            .iter()
+            .map(|(prefix, _)| prefix.clone())
+            .collect();
+        let lost = self
+            .world
+            .lanes_from(router)
+            .filter(|(out, _)| !out.believed_up)
+            .map(|(out, _)| out.to)
+            .collect();
+        self.send_up(
+            router,
+            AgentMessage::Surroundings(Surroundings { prefixes, lost }),
+        );
     }
 
     pub(super) fn apply(&mut self, router: RouterId, prepared: Prepared) {
-        let (now, links) =
-            (self.world.now, self.world.lanes_from(router).map(|(out, back)| (out.to, back.face)).collect());
+        let (now, links) = (
+            self.world.now,
+            self.world
+                .lanes_from(router)
+                .map(|(out, back)| (out.to, back.face))
+                .collect(),
+        );
         self.drive(router, |forwarder, _| {
             forwarder.set_links(links);
             forwarder.apply(now, prepared);
@@ -213,24 +291,33 @@ impl Simulation {
         match message {
             ControllerMessage::Policy(update) => {
                 let (reply, prepared) = self.nodes[router as usize].intake.accept(&update);
-                prepared.into_iter().for_each(|prepared| self.apply(router, prepared));
+                prepared
+                    .into_iter()
+                    .for_each(|prepared| self.apply(router, prepared));
                 self.send_up(router, AgentMessage::Reply(reply));
             }
-            ControllerMessage::Hints(hints) => self.drive(router, |forwarder, _| forwarder.handle_hints(now, &hints)),
-            ControllerMessage::Purge(prefix) => {
-                self.drive(router, |forwarder, _| _ = forwarder.purge(now, prefix.as_name(), usize::MAX))
+            ControllerMessage::Hints(hints) => {
+                self.drive(router, |forwarder, _| forwarder.handle_hints(now, &hints))
             }
+            ControllerMessage::Purge(prefix) => self.drive(router, |forwarder, _| {
+                _ = forwarder.purge(now, prefix.as_name(), usize::MAX)
+            }),
             ControllerMessage::Poll { round } => {
-                let faces = self.world.lanes_from(router).take(Status::MAX_FACES).zip(1..).map(|((out, back), id)| {
-                    FaceStatus {
+                let faces = self
+                    .world
+                    .lanes_from(router)
+                    .take(Status::MAX_FACES)
+                    .zip(1..)
+                    .map(|((out, back), id)| FaceStatus {
                         id,
                         uri: String::new(),
-                        neighbour: Some(self.scenario.network.routers[out.to as usize].name.clone()),
+                        neighbour: Some(
+                            self.scenario.network.routers[out.to as usize].name.clone(),
+                        ),
                         up: out.believed_up,
                         received: back.sent,
                         sent: out.sent,
-                    }
-                });
+                    });
                 let faces = faces.collect();
                 self.drive(router, |forwarder, out| {
                     let mut report = forwarder.report(now, round);

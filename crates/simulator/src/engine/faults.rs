@@ -21,8 +21,14 @@ fn count(failures: &mut u32, begins: bool) -> bool {
 impl Simulation {
     pub(super) fn schedule_faults(&mut self) {
         for (index, fault) in self.scenario.conditions.faults.iter().enumerate() {
-            for (time, begins) in [(fault.at_s, true)].into_iter().chain(fault.until_s.map(|end| (end, false))) {
-                self.world.agenda.push(self.start + micros_from_s(time), Event::Fault(FaultEvent::Turn(index, begins)));
+            for (time, begins) in [(fault.at_s, true)]
+                .into_iter()
+                .chain(fault.until_s.map(|end| (end, false)))
+            {
+                self.world.agenda.push(
+                    self.start + micros_from_s(time),
+                    Event::Fault(FaultEvent::Turn(index, begins)),
+                );
             }
         }
     }
@@ -32,9 +38,15 @@ impl Simulation {
             FaultEvent::Turn(index, begins) => (index, begins),
             FaultEvent::Notice(lane) => return self.notice(lane),
         };
-        let (network, fault) = (self.scenario.network.clone(), self.scenario.conditions.faults[index].clone());
+        let (network, fault) = (
+            self.scenario.network.clone(),
+            self.scenario.conditions.faults[index].clone(),
+        );
         let id = |name: &String| network.router_ids()[name.as_str()];
-        if let Some(link) = fault.link.and_then(|[a, b]| network.links.iter().position(|link| link.joins(&a, &b))) {
+        if let Some(link) = fault
+            .link
+            .and_then(|[a, b]| network.links.iter().position(|link| link.joins(&a, &b)))
+        {
             self.turn_link(2 * link as u32, begins);
         } else if let Some(router) = fault.router.as_ref().map(id) {
             self.turn_router(router, begins);
@@ -42,7 +54,11 @@ impl Simulation {
             count(&mut self.control.streams[router as usize].failures, begins);
             self.close_stream(router);
         } else if count(&mut self.control.failures, begins) {
-            if begins { self.stop_controller() } else { self.start_controller() }
+            if begins {
+                self.stop_controller()
+            } else {
+                self.start_controller()
+            }
         }
     }
 
@@ -50,7 +66,9 @@ impl Simulation {
         for lane in [lane, lane ^ 1] {
             if count(&mut self.world.lanes[lane as usize].failures, begins) {
                 let noticed = self.world.now + if begins { LINK_TIMEOUT } else { PROBE_INTERVAL };
-                self.world.agenda.push(noticed, Event::Fault(FaultEvent::Notice(lane)));
+                self.world
+                    .agenda
+                    .push(noticed, Event::Fault(FaultEvent::Notice(lane)));
             }
         }
     }
@@ -59,7 +77,9 @@ impl Simulation {
         let (now, back) = (self.world.now, &self.world.lanes[index as usize ^ 1]);
         let (router, face, up) = (back.to, back.face, back.failures == 0);
         if std::mem::replace(&mut self.world.lanes[index as usize].believed_up, up) != up {
-            self.drive(router, |forwarder, out| forwarder.set_face_up(now, face, up, out));
+            self.drive(router, |forwarder, out| {
+                forwarder.set_face_up(now, face, up, out)
+            });
             self.tell_surroundings(router);
         }
     }
@@ -81,7 +101,10 @@ impl Simulation {
                 if !begins {
                     // A router that starts takes every link for up, until its probes say otherwise.
                     self.world.lanes[lane as usize].believed_up = true;
-                    self.world.agenda.push(self.world.now + LINK_TIMEOUT, Event::Fault(FaultEvent::Notice(lane)));
+                    self.world.agenda.push(
+                        self.world.now + LINK_TIMEOUT,
+                        Event::Fault(FaultEvent::Notice(lane)),
+                    );
                 }
             }
         }

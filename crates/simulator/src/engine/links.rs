@@ -43,20 +43,42 @@ struct Shaper {
 
 impl Lane {
     pub fn new(to: RouterId, link: &Link) -> Self {
-        let shaper =
-            |mbps: f64| Box::new(Shaper { micros_per_byte: 8.0 / mbps, free_at: 0.0, queue: SendQueue::default() });
-        let (face, sent, shaper) = (FaceId::default(), Traffic::default(), link.bandwidth_mbps.map(shaper));
-        Self { to, face, failures: 0, believed_up: true, sent, warmup_bytes: 0, delay: link.delay(), shaper }
+        let shaper = |mbps: f64| {
+            Box::new(Shaper {
+                micros_per_byte: 8.0 / mbps,
+                free_at: 0.0,
+                queue: SendQueue::default(),
+            })
+        };
+        let (face, sent, shaper) = (
+            FaceId::default(),
+            Traffic::default(),
+            link.bandwidth_mbps.map(shaper),
+        );
+        Self {
+            to,
+            face,
+            failures: 0,
+            believed_up: true,
+            sent,
+            warmup_bytes: 0,
+            delay: link.delay(),
+            shaper,
+        }
     }
 }
 
 impl World {
     /// Each of a router's links: the lane out, and the lane in.
     pub fn lanes_from(&self, router: RouterId) -> impl Iterator<Item = (&Lane, &Lane)> {
-        self.ports[router as usize].iter().map_while(|(port, _)| match *port {
-            Port::Lane(lane) => Some((&self.lanes[lane as usize], &self.lanes[lane as usize ^ 1])),
-            _ => None,
-        })
+        self.ports[router as usize]
+            .iter()
+            .map_while(|(port, _)| match *port {
+                Port::Lane(lane) => {
+                    Some((&self.lanes[lane as usize], &self.lanes[lane as usize ^ 1]))
+                }
+                _ => None,
+            })
     }
 
     #[inline]
@@ -77,31 +99,52 @@ impl World {
     pub fn transmit(&mut self, index: u32, packet: &Outgoing<'_>) {
         let (flight, nack) = match packet.carried {
             Carried::Interest(trail) => (Flight::Interest(self.copy(packet.wire), *trail), None),
-            Carried::Nack(reason, steer) => (Flight::Nack(self.copy(packet.wire), reason, steer), Some(reason)),
-            Carried::Data(provenance) => {
-                (Flight::Data(packet.shared.cloned().unwrap_or_else(|| packet.wire.into()), *provenance), None)
-            }
-            Carried::Sighting(seen) => (Flight::Sighting(seen.name.to_buf(), seen.holder, seen.residence_ms), None),
+            Carried::Nack(reason, steer) => (
+                Flight::Nack(self.copy(packet.wire), reason, steer),
+                Some(reason),
+            ),
+            Carried::Data(provenance) => (
+                Flight::Data(
+                    packet.shared.cloned().unwrap_or_else(|| packet.wire.into()),
+                    *provenance,
+                ),
+                None,
+            ),
+            Carried::Sighting(seen) => (
+                Flight::Sighting(seen.name.to_buf(), seen.holder, seen.residence_ms),
+                None,
+            ),
         };
         packet.carried.extension().write(&mut self.scratch);
-        let size = LpHeader { nack, extension: &self.scratch, ..LpHeader::default() }.frame_size(packet.wire.len());
+        let size = LpHeader {
+            nack,
+            extension: &self.scratch,
+            ..LpHeader::default()
+        }
+        .frame_size(packet.wire.len());
         let (now, lane) = (self.now, &mut self.lanes[index as usize]);
         match &mut lane.shaper {
             None => self.launch(index, flight, size, now),
             Some(shaper) => {
                 if shaper.queue.is_empty() {
                     shaper.free_at = shaper.free_at.max(now as f64);
-                    self.agenda.push(shaper.free_at as Micros, Event::LaneFree(index));
+                    self.agenda
+                        .push(shaper.free_at as Micros, Event::LaneFree(index));
                 }
                 let limit = self.conditions.queue_packets as usize;
-                self.counts.queue_drops += shaper.queue.push((flight, size), 1, packet.prompt, limit);
+                self.counts.queue_drops +=
+                    shaper.queue.push((flight, size), 1, packet.prompt, limit);
             }
         }
     }
 
     pub fn on_lane_free(&mut self, index: u32) {
-        let Some(shaper) = &mut self.lanes[index as usize].shaper else { return };
-        let Some((flight, size)) = shaper.queue.pop() else { return };
+        let Some(shaper) = &mut self.lanes[index as usize].shaper else {
+            return;
+        };
+        let Some((flight, size)) = shaper.queue.pop() else {
+            return;
+        };
         shaper.free_at += size as f64 * shaper.micros_per_byte;
         let gone = shaper.free_at as Micros;
         if !shaper.queue.is_empty() {
@@ -132,7 +175,10 @@ impl World {
         }
         let lane = &self.lanes[index as usize];
         if lane.failures == 0 {
-            self.agenda.push(gone + lane.delay, Event::Arrive(lane.to, lane.face, flight, cell));
+            self.agenda.push(
+                gone + lane.delay,
+                Event::Arrive(lane.to, lane.face, flight, cell),
+            );
         }
     }
 }

@@ -15,7 +15,9 @@ use cacheplane_formats::FileError;
 use cacheplane_forwarder::header::Sighting;
 use cacheplane_forwarder::{FaceId, FaceKind, Forwarder, Inbound, Intake, Route};
 use cacheplane_model::network::Software;
-use cacheplane_model::{Capacity, MILLISECOND, Micros, NameKey, Network, Policy, RouterId, fixed_hash};
+use cacheplane_model::{
+    Capacity, MILLISECOND, Micros, NameKey, Network, Policy, RouterId, fixed_hash,
+};
 use cacheplane_ndn::{Data, Interest, Name};
 use cacheplane_planner::ControlPlane;
 
@@ -80,13 +82,28 @@ impl Simulation {
     /// Starts the routers and the controller, and runs until every router has its policy.
     pub fn new(scenario: &Scenario, seed: u64) -> Result<Self, FileError> {
         scenario.validate().map_err(FileError::new)?;
-        let scenario = Scenario { network: with_agents_only(&scenario.network), ..scenario.clone() };
+        let scenario = Scenario {
+            network: with_agents_only(&scenario.network),
+            ..scenario.clone()
+        };
         let (world, control) = (World::new(&scenario, seed), Control::new(&scenario));
         let start = 2 * control.longest_delay() + 50 * MILLISECOND;
-        let mut simulation = Self { scenario, seed, nodes: Vec::new(), world, control, start };
+        let mut simulation = Self {
+            scenario,
+            seed,
+            nodes: Vec::new(),
+            world,
+            control,
+            start,
+        };
         for router in 0..simulation.scenario.network.routers.len() as RouterId {
             let forwarder = simulation.boot(router);
-            simulation.nodes.push(Node { forwarder, intake: Intake::default(), timer: Micros::MAX, failures: 0 });
+            simulation.nodes.push(Node {
+                forwarder,
+                intake: Intake::default(),
+                timer: Micros::MAX,
+                failures: 0,
+            });
             simulation.connect_in(0, router);
         }
         simulation.schedule_faults();
@@ -97,13 +114,22 @@ impl Simulation {
 
     /// A forwarder with a face for each of the router's ports. The faces have the same ids at every boot.
     fn boot(&mut self, router: RouterId) -> Forwarder {
-        let mut forwarder = Forwarder::new(fixed_hash(&[self.seed, router.into()].map(u64::to_le_bytes).concat()));
+        let mut forwarder = Forwarder::new(fixed_hash(
+            &[self.seed, router.into()].map(u64::to_le_bytes).concat(),
+        ));
         for (port, face) in &mut self.world.ports[router as usize] {
-            *face = forwarder.add_face(if matches!(port, Port::Lane(_)) { FaceKind::Agent } else { FaceKind::Local });
+            *face = forwarder.add_face(if matches!(port, Port::Lane(_)) {
+                FaceKind::Agent
+            } else {
+                FaceKind::Local
+            });
             match *port {
                 Port::Lane(lane) => self.world.lanes[lane as usize ^ 1].face = *face,
                 Port::Origin(at) => {
-                    _ = forwarder.rib_mut().add(self.scenario.network.providers[at].prefix.as_name(), Route::to(*face))
+                    _ = forwarder.rib_mut().add(
+                        self.scenario.network.providers[at].prefix.as_name(),
+                        Route::to(*face),
+                    )
                 }
                 Port::Consumer(_) => {}
             }
@@ -114,14 +140,23 @@ impl Simulation {
     /// Plays the scenario's requests, and waits for the last to end. `progress` is told of further requests.
     pub fn replay(&mut self, progress: &dyn Fn(u64)) -> Result<(), FileError> {
         const BATCH: u64 = 4096;
-        let (mut arrivals, mut arrival) = (Arrivals::new(&self.scenario, self.seed)?, Arrival::default());
+        let (mut arrivals, mut arrival) = (
+            Arrivals::new(&self.scenario, self.seed)?,
+            Arrival::default(),
+        );
         let (conditions, warmup) = (self.scenario.conditions.clone(), self.scenario.warmup());
         let timeless = conditions.faults.is_empty() && conditions.freshness_ms.is_none();
-        let longest = if timeless { LONGEST_SILENCE * self.scenario.network.period() } else { Micros::MAX };
+        let longest = if timeless {
+            LONGEST_SILENCE * self.scenario.network.period()
+        } else {
+            Micros::MAX
+        };
         let (mut count, mut previous) = (0, 0);
         while arrivals.next_into(&mut arrival)? {
             match arrival.time.filter(|_| !conditions.sequential) {
-                Some(time) => self.advance((time - std::mem::replace(&mut previous, time)).min(longest)),
+                Some(time) => {
+                    self.advance((time - std::mem::replace(&mut previous, time)).min(longest))
+                }
                 None => self.settle(),
             }
             if count == warmup {
@@ -166,7 +201,9 @@ impl Simulation {
 
     #[inline]
     fn step(&mut self, until: Micros) -> bool {
-        let Some((now, event)) = self.world.agenda.pop(until) else { return false };
+        let Some((now, event)) = self.world.agenda.pop(until) else {
+            return false;
+        };
         self.world.now = now;
         match event {
             Event::Arrive(router, face, flight, cell) => {
@@ -197,12 +234,18 @@ impl Simulation {
         }
         self.world.router = router;
         call(&mut node.forwarder, &mut self.world);
-        if let Some(due) = node.forwarder.next_timeout().filter(|&due| due < node.timer) {
+        if let Some(due) = node
+            .forwarder
+            .next_timeout()
+            .filter(|&due| due < node.timer)
+        {
             node.timer = due.max(self.world.now);
             self.world.agenda.push(node.timer, Event::Timer(router));
         }
         if !self.world.told.is_empty() {
-            std::mem::take(&mut self.world.told).into_iter().for_each(|message| self.send_up(router, message));
+            std::mem::take(&mut self.world.told)
+                .into_iter()
+                .for_each(|message| self.send_up(router, message));
         }
     }
 
@@ -211,22 +254,30 @@ impl Simulation {
         let (now, from) = (self.world.now, Inbound::on(face));
         self.drive(router, |forwarder, out| match &flight {
             Flight::Interest(wire, trail) => {
-                Interest::parse(wire)
-                    .iter()
-                    .for_each(|interest| forwarder.handle_interest(now, &from, interest, *trail, out));
+                Interest::parse(wire).iter().for_each(|interest| {
+                    forwarder.handle_interest(now, &from, interest, *trail, out)
+                });
             }
             Flight::Nack(wire, reason, steer) => {
-                Interest::parse(wire)
-                    .iter()
-                    .for_each(|interest| forwarder.handle_nack(now, face, interest, *reason, *steer, out));
+                Interest::parse(wire).iter().for_each(|interest| {
+                    forwarder.handle_nack(now, face, interest, *reason, *steer, out)
+                });
             }
             Flight::Data(wire, provenance) => {
-                Data::parse(wire)
-                    .iter()
-                    .for_each(|data| forwarder.handle_data(now, &from, data, Some(wire), *provenance, out));
+                Data::parse(wire).iter().for_each(|data| {
+                    forwarder.handle_data(now, &from, data, Some(wire), *provenance, out)
+                });
             }
             &Flight::Sighting(ref name, holder, residence_ms) => {
-                forwarder.handle_sighting(now, face, Sighting { name: name.as_name(), holder, residence_ms });
+                forwarder.handle_sighting(
+                    now,
+                    face,
+                    Sighting {
+                        name: name.as_name(),
+                        holder,
+                        residence_ms,
+                    },
+                );
             }
         });
         self.world.recycle(flight);
@@ -251,7 +302,11 @@ impl Simulation {
 
     /// The Interests that one router has sent to a neighbour.
     pub fn interests_sent(&self, from: RouterId, to: RouterId) -> u64 {
-        self.world.lanes_from(from).filter(|(lane, _)| lane.to == to).map(|(lane, _)| lane.sent.interests).sum()
+        self.world
+            .lanes_from(from)
+            .filter(|(lane, _)| lane.to == to)
+            .map(|(lane, _)| lane.sent.interests)
+            .sum()
     }
 
     /// Data that reached a consumer that was not waiting for it.
@@ -265,15 +320,35 @@ impl Simulation {
     }
 
     pub(crate) fn counts(&self) -> Counts {
-        let (network, mut counts, mut seen) = (&self.scenario.network, self.world.counts.clone(), HashSet::new());
+        let (network, mut counts, mut seen) = (
+            &self.scenario.network,
+            self.world.counts.clone(),
+            HashSet::new(),
+        );
         for name in self.nodes.iter().flat_map(|node| node.forwarder.stored()) {
             let cell = &mut counts.cells[self.world.cell(name) as usize];
             cell.copies += 1;
             cell.distinct += u64::from(seen.insert(NameKey::of(name)));
         }
-        counts.capacity = network.routers.iter().map(|router| network.cache(router).packets()).sum();
-        let busiest = self.world.lanes.iter().map(|lane| lane.sent.bytes - lane.warmup_bytes).max().unwrap_or(0);
-        let measured = self.world.measuring_since.map_or(0, |since| self.world.now - since);
-        Counts { busiest_link_mbps: 8.0 * busiest as f64 / measured.max(1) as f64, ..counts }
+        counts.capacity = network
+            .routers
+            .iter()
+            .map(|router| network.cache(router).packets())
+            .sum();
+        let busiest = self
+            .world
+            .lanes
+            .iter()
+            .map(|lane| lane.sent.bytes - lane.warmup_bytes)
+            .max()
+            .unwrap_or(0);
+        let measured = self
+            .world
+            .measuring_since
+            .map_or(0, |since| self.world.now - since);
+        Counts {
+            busiest_link_mbps: 8.0 * busiest as f64 / measured.max(1) as f64,
+            ..counts
+        }
     }
 }

@@ -29,7 +29,9 @@ impl Origins {
             content: vec![0; scenario.conditions.content_bytes as usize],
             freshness_ms: scenario.conditions.freshness_ms.unwrap_or(ALWAYS_FRESH_MS),
             final_segment: match &scenario.source {
-                Source::Generated(workload, _) => (workload.segments > 1).then(|| u64::from(workload.segments) - 1),
+                Source::Generated(workload, _) => {
+                    (workload.segments > 1).then(|| u64::from(workload.segments) - 1)
+                }
                 Source::Trace(_) => None,
             },
             given: vec![VecDeque::new(); WATCHED.0],
@@ -39,11 +41,24 @@ impl Origins {
     #[inline]
     pub fn answer(&mut self, name: Name<'_>) -> Rc<[u8]> {
         let data = self.reuse(name).unwrap_or_else(|| {
-            let content = &self.content[..self.content.len().min(MAX_PAYLOAD - name.as_bytes().len())];
+            let content =
+                &self.content[..self.content.len().min(MAX_PAYLOAD - name.as_bytes().len())];
             let (freshness_ms, final_segment) = (Some(self.freshness_ms), self.final_segment);
-            DataBuilder { name, content, freshness_ms, final_segment, blank_signature: true }.build().into()
+            DataBuilder {
+                name,
+                content,
+                freshness_ms,
+                final_segment,
+                blank_signature: true,
+            }
+            .build()
+            .into()
         });
-        if let Some(given) = self.given.get_mut(name.as_bytes().len()).filter(|given| given.len() < WATCHED.1) {
+        if let Some(given) = self
+            .given
+            .get_mut(name.as_bytes().len())
+            .filter(|given| given.len() < WATCHED.1)
+        {
             given.push_back(data.clone());
         }
         data

@@ -31,21 +31,32 @@ impl Arrivals {
     pub fn new(scenario: &Scenario, seed: u64) -> Result<Self, FileError> {
         let network = &scenario.network;
         Ok(match &scenario.source {
-            Source::Generated(workload, loads) => {
-                Self::Generated(Box::new(Generator::new(network, workload, loads.as_deref(), seed)), workload.requests)
-            }
+            Source::Generated(workload, loads) => Self::Generated(
+                Box::new(Generator::new(network, workload, loads.as_deref(), seed)),
+                workload.requests,
+            ),
             Source::Trace(path) => {
                 let ids = network.router_ids();
-                let homes: Vec<RouterId> =
-                    network.providers.iter().map(|provider| ids[provider.router.as_str()]).collect();
+                let homes: Vec<RouterId> = network
+                    .providers
+                    .iter()
+                    .map(|provider| ids[provider.router.as_str()])
+                    .collect();
                 Self::Replayed(Box::new(Replay {
                     path: path.clone(),
                     trace: Trace::open(path)?,
                     row: Request::default(),
                     rows: 0,
-                    routers: ids.into_iter().map(|(name, id)| (name.nfc().collect(), id)).collect(),
+                    routers: ids
+                        .into_iter()
+                        .map(|(name, id)| (name.nfc().collect(), id))
+                        .collect(),
                     edges: Distances::new(network).edges(network, &homes, false),
-                    providers: network.providers.iter().map(|provider| (provider.prefix.clone(), ())).collect(),
+                    providers: network
+                        .providers
+                        .iter()
+                        .map(|provider| (provider.prefix.clone(), ()))
+                        .collect(),
                 }))
             }
         })
@@ -80,9 +91,20 @@ impl Replay {
             row.client = row.client.nfc().collect();
         }
         // Requests with no client are spread one by one.
-        let client = if row.client.is_empty() { &count } else { row.client.as_bytes() };
-        let spread = || self.edges[NameKey(fixed_hash(client)).point_in(self.edges.len() as u64) as usize];
-        (arrival.time, arrival.router) = (row.time, self.routers.get(&row.client).copied().unwrap_or_else(spread));
+        let client = if row.client.is_empty() {
+            &count
+        } else {
+            row.client.as_bytes()
+        };
+        let spread =
+            || self.edges[NameKey(fixed_hash(client)).point_in(self.edges.len() as u64) as usize];
+        (arrival.time, arrival.router) = (
+            row.time,
+            self.routers
+                .get(&row.client)
+                .copied()
+                .unwrap_or_else(spread),
+        );
         std::mem::swap(&mut arrival.name, &mut row.name);
         self.rows += 1;
         Ok(true)

@@ -45,7 +45,8 @@ pub struct Generator {
 
 /// A number in 0..1 that depends on its arguments alone.
 fn fixed_share(number: u64, purpose: u8) -> f64 {
-    fixed_hash(&(u128::from(number) << 8 | u128::from(purpose)).to_le_bytes()) as f64 / 2f64.powi(64)
+    fixed_hash(&(u128::from(number) << 8 | u128::from(purpose)).to_le_bytes()) as f64
+        / 2f64.powi(64)
 }
 
 impl Generator {
@@ -57,10 +58,13 @@ impl Generator {
             let (load, home) = (loads.map(|loads| &loads[at]), ids[provider.router.as_str()]);
             let own = load.map(|load| load.popularity).unwrap_or_else(|| {
                 let usual = Popularity::default();
-                let catalogue = provider
-                    .catalogue
-                    .map_or(usual.catalogue, |packets| (packets / u64::from(workload.segments)) as f64);
-                Popularity { alpha: provider.alpha.unwrap_or(usual.alpha), catalogue }
+                let catalogue = provider.catalogue.map_or(usual.catalogue, |packets| {
+                    (packets / u64::from(workload.segments)) as f64
+                });
+                Popularity {
+                    alpha: provider.alpha.unwrap_or(usual.alpha),
+                    catalogue,
+                }
             });
             let size = workload.catalogue.unwrap_or(own.catalogue as u64).max(1);
             catalogues.push((
@@ -69,14 +73,21 @@ impl Generator {
             ));
             for edge in distances.edges(network, &[home], load.is_some()) {
                 let weight = load
-                    .map_or(network.routers[edge as usize].users.max(1) as f64, |load| load.requests[edge as usize]);
+                    .map_or(network.routers[edge as usize].users.max(1) as f64, |load| {
+                        load.requests[edge as usize]
+                    });
                 total += weight;
                 choices.push((total, at, edge));
             }
         }
         // A third of the slowest link, even if every request crossed it.
-        let slowest = network.links.iter().filter_map(|link| link.bandwidth_mbps).fold(f64::MAX, f64::min);
-        let usual = DEFAULT_RATE.min(slowest * 1e6 / 8.0 / 1100.0 / 3.0) / f64::from(workload.segments);
+        let slowest = network
+            .links
+            .iter()
+            .filter_map(|link| link.bandwidth_mbps)
+            .fold(f64::MAX, f64::min);
+        let usual =
+            DEFAULT_RATE.min(slowest * 1e6 / 8.0 / 1100.0 / 3.0) / f64::from(workload.segments);
         Self {
             workload: workload.clone(),
             rate: workload.rate.unwrap_or(usual),
@@ -105,21 +116,35 @@ impl Generator {
         };
         arrival.time = Some(time);
         if self.workload.segments > 1 {
-            if segment + 1 < self.workload.segments.into() && self.rng.f64() >= self.workload.abandonment {
+            if segment + 1 < self.workload.segments.into()
+                && self.rng.f64() >= self.workload.abandonment
+            {
                 let next = time + micros_from_ms(self.workload.segment_gap_ms);
-                self.fetching.push(Reverse((next, arrival.router, arrival.name.clone(), segment + 1)));
+                self.fetching.push(Reverse((
+                    next,
+                    arrival.router,
+                    arrival.name.clone(),
+                    segment + 1,
+                )));
             }
             arrival.name.push_number(SEGMENT, segment);
         }
     }
 
     fn choose_edge(&mut self) -> (usize, RouterId) {
-        let busy = self.workload.shift_s.map(|shift| (self.clock / shift) as u32 % self.workload.regions);
+        let busy = self
+            .workload
+            .shift_s
+            .map(|shift| (self.clock / shift) as u32 % self.workload.regions);
         loop {
             let point = self.rng.f64() * self.choices.last().map_or(0.0, |last| last.0);
-            let (_, provider, edge) =
-                self.choices[self.choices.partition_point(|c| c.0 <= point).min(self.choices.len() - 1)];
-            if busy.is_none_or(|busy| self.regions[edge as usize] == busy || self.rng.f64() < 1.0 / BUSY_FACTOR) {
+            let (_, provider, edge) = self.choices[self
+                .choices
+                .partition_point(|c| c.0 <= point)
+                .min(self.choices.len() - 1)];
+            if busy.is_none_or(|busy| {
+                self.regions[edge as usize] == busy || self.rng.f64() < 1.0 / BUSY_FACTOR
+            }) {
                 return (provider, edge);
             }
         }
@@ -127,11 +152,12 @@ impl Generator {
 
     fn choose(&mut self, arrival: &mut Arrival) {
         let (provider, edge) = self.choose_edge();
-        let (workload, (prefix, law), clock) = (&self.workload, &self.catalogues[provider], self.clock);
+        let (workload, (prefix, law), clock) =
+            (&self.workload, &self.catalogues[provider], self.clock);
         let mut during = |burst: &Option<Burst>| {
-            burst
-                .as_ref()
-                .is_some_and(|burst| (burst.at_s..burst.until_s).contains(&clock) && self.rng.f64() < burst.share)
+            burst.as_ref().is_some_and(|burst| {
+                (burst.at_s..burst.until_s).contains(&clock) && self.rng.f64() < burst.share
+            })
         };
         self.objects += 1;
         let (kind, object) = if during(&workload.flash) {
@@ -139,10 +165,17 @@ impl Generator {
         } else if during(&workload.scan) {
             ("once", self.objects)
         } else {
-            let region = if self.rng.f64() < workload.regional { self.regions[edge as usize] + 1 } else { 0 };
-            let place =
-                (law.sample(&mut self.rng) + u64::from(region) * law.size / u64::from(workload.regions + 1)) % law.size;
-            let generation = workload.drift_s.map_or(0, |life| (clock / life + fixed_share(place, 0)) as u64);
+            let region = if self.rng.f64() < workload.regional {
+                self.regions[edge as usize] + 1
+            } else {
+                0
+            };
+            let place = (law.sample(&mut self.rng)
+                + u64::from(region) * law.size / u64::from(workload.regions + 1))
+                % law.size;
+            let generation = workload
+                .drift_s
+                .map_or(0, |life| (clock / life + fixed_share(place, 0)) as u64);
             ("", place.wrapping_add(generation.wrapping_mul(law.size)))
         };
         arrival.router = edge;
@@ -153,7 +186,10 @@ impl Generator {
             point < 0.0
         });
         if let Some((class, _)) = class {
-            arrival.name.push(GENERIC, format!("{}{}", object % FLOWS, class.suffix()).as_bytes());
+            arrival.name.push(
+                GENERIC,
+                format!("{}{}", object % FLOWS, class.suffix()).as_bytes(),
+            );
         }
         self.label.clear();
         _ = write!(self.label, "{kind}{object}");

@@ -70,7 +70,11 @@ pub struct QosMix {
 
 impl QosMix {
     fn shares(&self) -> [(Class, f64); 3] {
-        [(Class::Prompt, self.prompt), (Class::Reliable, self.reliable), (Class::PromptReliable, self.prompt_reliable)]
+        [
+            (Class::Prompt, self.prompt),
+            (Class::Reliable, self.reliable),
+            (Class::PromptReliable, self.prompt_reliable),
+        ]
     }
 }
 
@@ -98,12 +102,17 @@ impl Default for Workload {
 
 impl Workload {
     pub fn validate(&self) -> Result<(), Invalid> {
-        let range =
-            |key: &str, value: Option<f64>, range| Invalid::check_range(format!("workload.{key}"), value, range);
+        let range = |key: &str, value: Option<f64>, range| {
+            Invalid::check_range(format!("workload.{key}"), value, range)
+        };
         range("requests", Some(self.requests as f64), 1.0..=1e12)?;
         range("rate", self.rate, 0.001..=1e7)?;
         range("alpha", self.alpha, 0.0..=10.0)?;
-        range("catalogue", self.catalogue.map(|objects| objects as f64), 1.0..=1e15)?;
+        range(
+            "catalogue",
+            self.catalogue.map(|objects| objects as f64),
+            1.0..=1e15,
+        )?;
         range("plateau", Some(self.plateau), -0.5..=1e6)?;
         range("regions", Some(self.regions.into()), 1.0..=64.0)?;
         range("regional", Some(self.regional), 0.0..=1.0)?;
@@ -115,7 +124,11 @@ impl Workload {
         for (key, burst) in [("flash", &self.flash), ("scan", &self.scan)] {
             let Some(burst) = burst else { continue };
             range(&format!("{key}.at_s"), Some(burst.at_s), 0.0..=LONGEST_S)?;
-            range(&format!("{key}.until_s"), Some(burst.until_s), burst.at_s..=LONGEST_S)?;
+            range(
+                &format!("{key}.until_s"),
+                Some(burst.until_s),
+                burst.at_s..=LONGEST_S,
+            )?;
             range(&format!("{key}.share"), Some(burst.share), 0.0..=1.0)?;
         }
         let shares = self.qos.shares().map(|(_, share)| share);

@@ -11,8 +11,18 @@ pub(super) struct Zipf {
 
 impl Zipf {
     pub fn new(size: u64, alpha: f64, plateau: f64) -> Self {
-        let law = Self { size, alpha, plateau, low: 0.0, high: 0.0 };
-        Self { low: law.integral(1.5) - law.weight(1.0), high: law.integral(size as f64 + 0.5), ..law }
+        let law = Self {
+            size,
+            alpha,
+            plateau,
+            low: 0.0,
+            high: 0.0,
+        };
+        Self {
+            low: law.integral(1.5) - law.weight(1.0),
+            high: law.integral(size as f64 + 0.5),
+            ..law
+        }
     }
 
     /// Rank 1 has weight 1, which keeps a steep law on a long plateau within a float's precision.
@@ -21,13 +31,28 @@ impl Zipf {
     }
 
     fn integral(&self, rank: f64) -> f64 {
-        let (power, log) = (1.0 - self.alpha, ((rank + self.plateau) / (1.0 + self.plateau)).ln());
-        (1.0 + self.plateau) * if power == 0.0 { log } else { (power * log).exp_m1() / power }
+        let (power, log) = (
+            1.0 - self.alpha,
+            ((rank + self.plateau) / (1.0 + self.plateau)).ln(),
+        );
+        (1.0 + self.plateau)
+            * if power == 0.0 {
+                log
+            } else {
+                (power * log).exp_m1() / power
+            }
     }
 
     fn inverse(&self, area: f64) -> f64 {
         let (power, area) = (1.0 - self.alpha, area / (1.0 + self.plateau));
-        (1.0 + self.plateau) * (if power == 0.0 { area } else { (power * area).ln_1p() / power }).exp() - self.plateau
+        (1.0 + self.plateau)
+            * (if power == 0.0 {
+                area
+            } else {
+                (power * area).ln_1p() / power
+            })
+            .exp()
+            - self.plateau
     }
 
     /// From 0, the most popular.
@@ -53,9 +78,14 @@ mod tests {
         for (alpha, plateau) in [(0.0, 0.0), (0.7, 0.0), (1.0, 0.0), (1.4, 5.0), (4.0, 0.0)] {
             let (law, mut counts) = (Zipf::new(20, alpha, plateau), [0.0; 20]);
             (0..100_000).for_each(|_| counts[law.sample(&mut rng) as usize] += 1e-5);
-            let weights: Vec<f64> = (1..=20).map(|rank| (f64::from(rank) + plateau).powf(-alpha)).collect();
+            let weights: Vec<f64> = (1..=20)
+                .map(|rank| (f64::from(rank) + plateau).powf(-alpha))
+                .collect();
             for (seen, weight) in counts.iter().zip(&weights) {
-                assert!((seen - weight / weights.iter().sum::<f64>()).abs() < 0.005, "α = {alpha}: {counts:?}");
+                assert!(
+                    (seen - weight / weights.iter().sum::<f64>()).abs() < 0.005,
+                    "α = {alpha}: {counts:?}"
+                );
             }
         }
     }

@@ -9,7 +9,9 @@ use std::sync::Arc;
 
 use cacheplane_model::qos::{PitPolicy, Qos};
 use cacheplane_model::{Capacity, Network, Replacement, Scheme};
-use cacheplane_simulator::{Burst, Conditions, ControlFaults, Fault, QosMix, Scenario, Source, Topology, Workload};
+use cacheplane_simulator::{
+    Burst, Conditions, ControlFaults, Fault, QosMix, Scenario, Source, Topology, Workload,
+};
 use expect_test::{ExpectFile, expect_file};
 
 /// The settings of one run.
@@ -23,14 +25,28 @@ struct Case {
 impl Case {
     /// A random mesh with two providers, and twelve planning periods of requests.
     fn mesh(routers: u32) -> Self {
-        let topology = Topology { routers, origins: 2, seed: 7, ..Topology::default() };
+        let topology = Topology {
+            routers,
+            origins: 2,
+            seed: 7,
+            ..Topology::default()
+        };
         let mut network = Network::default();
         topology.fill(&mut network).unwrap();
         network.set_cache(Capacity::Packets(40));
         network.planning.period_s = 2.0;
-        let workload =
-            Workload { requests: 7_200, rate: Some(300.0), catalogue: Some(600), regional: 0.3, ..Workload::default() };
-        Self { network, workload, conditions: Conditions::default() }
+        let workload = Workload {
+            requests: 7_200,
+            rate: Some(300.0),
+            catalogue: Some(600),
+            regional: 0.3,
+            ..Workload::default()
+        };
+        Self {
+            network,
+            workload,
+            conditions: Conditions::default(),
+        }
     }
 
     /// Objects of eight segments, which some consumers abandon, and which go stale.
@@ -44,8 +60,15 @@ impl Case {
     }
 
     fn with_qos(mut self) -> Self {
-        self.network.qos = Some(Qos { flow_table: 12, ..Qos::default() });
-        self.workload.qos = QosMix { prompt: 0.15, reliable: 0.15, prompt_reliable: 0.1 };
+        self.network.qos = Some(Qos {
+            flow_table: 12,
+            ..Qos::default()
+        });
+        self.workload.qos = QosMix {
+            prompt: 0.15,
+            reliable: 0.15,
+            prompt_reliable: 0.1,
+        };
         self.conditions.freshness_ms = Some(5_000);
         self
     }
@@ -88,7 +111,10 @@ fn every_scheme() {
 
 #[test]
 fn every_scheme_with_segments() {
-    check_every_scheme(&Case::mesh(12).with_segments(), expect_file!["segments.txt"]);
+    check_every_scheme(
+        &Case::mesh(12).with_segments(),
+        expect_file!["segments.txt"],
+    );
 }
 
 #[test]
@@ -98,7 +124,10 @@ fn every_scheme_with_qos() {
 
 #[test]
 fn every_scheme_with_dedicated_space() {
-    check_every_scheme(&Case::mesh(12).with_paying_provider(), expect_file!["dedicated.txt"]);
+    check_every_scheme(
+        &Case::mesh(12).with_paying_provider(),
+        expect_file!["dedicated.txt"],
+    );
 }
 
 #[test]
@@ -127,7 +156,10 @@ fn every_pit_policy_under_overload() {
     let mut text = String::new();
     for &pit_policy in PitPolicy::ALL {
         let mut case = base.clone();
-        case.network.qos = Some(Qos { pit_policy, ..Qos::default() });
+        case.network.qos = Some(Qos {
+            pit_policy,
+            ..Qos::default()
+        });
         text += &case.run(pit_policy.name());
     }
     expect_file!["overload.txt"].assert_eq(&text);
@@ -136,14 +168,48 @@ fn every_pit_policy_under_overload() {
 #[test]
 fn steering_schemes_through_faults() {
     let base = Case::mesh(12).with_qos().with_paying_provider();
-    let outage = Fault { at_s: 7.0, until_s: Some(19.0), ..Fault::default() };
+    let outage = Fault {
+        at_s: 7.0,
+        until_s: Some(19.0),
+        ..Fault::default()
+    };
     let faults = [
-        ("a link down", Fault { link: Some(base.network.links[0].between.clone()), ..outage.clone() }),
-        ("a router down", Fault { router: Some("r3".into()), ..outage.clone() }),
-        ("a router cut off", Fault { cut_off: Some("r3".into()), ..outage.clone() }),
-        ("the controller down", Fault { controller: true, ..outage }),
+        (
+            "a link down",
+            Fault {
+                link: Some(base.network.links[0].between.clone()),
+                ..outage.clone()
+            },
+        ),
+        (
+            "a router down",
+            Fault {
+                router: Some("r3".into()),
+                ..outage.clone()
+            },
+        ),
+        (
+            "a router cut off",
+            Fault {
+                cut_off: Some("r3".into()),
+                ..outage.clone()
+            },
+        ),
+        (
+            "the controller down",
+            Fault {
+                controller: true,
+                ..outage
+            },
+        ),
     ];
-    let unreliable = ControlFaults { loss: 0.1, repeat: 0.1, jitter_ms: 50.0, wrong_hints: 0.1, until_s: Some(15.0) };
+    let unreliable = ControlFaults {
+        loss: 0.1,
+        repeat: 0.1,
+        jitter_ms: 50.0,
+        wrong_hints: 0.1,
+        until_s: Some(15.0),
+    };
 
     let mut text = String::new();
     for scheme in ["planned", "rit", "ncache", "hash", "ptbcf"] {
@@ -163,19 +229,62 @@ fn steering_schemes_through_faults() {
 fn planned_as_demand_moves() {
     let mut base = Case::mesh(12).under("planned");
     base.workload.requests = 20_000;
-    let burst = Burst { at_s: 35.0, until_s: 45.0, share: 0.4 };
+    let burst = Burst {
+        at_s: 35.0,
+        until_s: 45.0,
+        share: 0.4,
+    };
     let steady = &base.workload;
     let workloads = [
-        ("drift", Workload { drift_s: Some(15.0), ..steady.clone() }),
-        ("a busy region that moves", Workload { shift_s: Some(10.0), regional: 0.8, ..steady.clone() }),
-        ("a flash crowd", Workload { flash: Some(burst.clone()), ..steady.clone() }),
-        ("a scan", Workload { scan: Some(burst), ..steady.clone() }),
-        ("few requests", Workload { requests: 2_000, rate: Some(5.0), ..steady.clone() }),
+        (
+            "drift",
+            Workload {
+                drift_s: Some(15.0),
+                ..steady.clone()
+            },
+        ),
+        (
+            "a busy region that moves",
+            Workload {
+                shift_s: Some(10.0),
+                regional: 0.8,
+                ..steady.clone()
+            },
+        ),
+        (
+            "a flash crowd",
+            Workload {
+                flash: Some(burst.clone()),
+                ..steady.clone()
+            },
+        ),
+        (
+            "a scan",
+            Workload {
+                scan: Some(burst),
+                ..steady.clone()
+            },
+        ),
+        (
+            "few requests",
+            Workload {
+                requests: 2_000,
+                rate: Some(5.0),
+                ..steady.clone()
+            },
+        ),
     ];
     let mut text = String::new();
     for (label, workload) in workloads {
-        text += &Case { workload, ..base.clone() }.run(label);
+        text += &Case {
+            workload,
+            ..base.clone()
+        }
+        .run(label);
     }
-    text += &Case::mesh(150).with_paying_provider().under("planned").run("more edges than zones");
+    text += &Case::mesh(150)
+        .with_paying_provider()
+        .under("planned")
+        .run("more edges than zones");
     expect_file!["planned.txt"].assert_eq(&text);
 }

@@ -13,7 +13,11 @@ pub(crate) fn of_run(label: &str, scenario: &Scenario) -> String {
     let mut simulation = Simulation::new(scenario, SEED).unwrap();
     simulation.replay(&|_| {}).unwrap();
     let routers = scenario.network.routers.len() as RouterId;
-    format!("{label}\n{}{}", consumers(&simulation.outcome()), stores(&simulation, routers))
+    format!(
+        "{label}\n{}{}",
+        consumers(&simulation.outcome()),
+        stores(&simulation, routers)
+    )
 }
 
 fn consumers(outcome: &Outcome) -> String {
@@ -50,5 +54,8 @@ fn stores(simulation: &Simulation, routers: RouterId) -> String {
     }
     copies.sort();
     let digest = fixed_hash(copies.join("\n").as_bytes());
-    format!("  steered {steered}, dropped {drops}, stored {}, digest {digest:016x}\n", copies.len())
+    format!(
+        "  steered {steered}, dropped {drops}, stored {}, digest {digest:016x}\n",
+        copies.len()
+    )
 }
