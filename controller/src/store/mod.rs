@@ -3,6 +3,7 @@
 mod grants;
 mod history;
 mod lease;
+mod migrations;
 mod networks;
 
 use std::time::Duration;
@@ -72,12 +73,12 @@ impl Store {
             );
             let _first = first.await.context("it did not answer")??;
             let pool = options.connect(&full).await?;
-            let migrator = if sqlite {
-                sqlx::migrate!("../migrations/sqlite")
+            let folder = if sqlite {
+                &migrations::SQLITE
             } else {
-                sqlx::migrate!("../migrations/postgres")
+                &migrations::POSTGRES
             };
-            match migrator.run(&pool).await {
+            match migrations::migrator(folder)?.run(&pool).await {
                 Err(sqlx::migrate::MigrateError::VersionMissing(_)) => {
                     bail!("a later release has written to it")
                 }
