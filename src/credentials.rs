@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use cacheplane_controller::access::Authority;
 
-use crate::offline::load;
+use crate::input::load_network;
+use crate::input::parse_duration;
 use crate::output::{self, table};
-use crate::services::duration;
 
 /// Make the certificate authority, the controller's and routers' credentials, and the first admin token
 ///
@@ -26,7 +26,7 @@ pub struct Args {
     #[arg(long, value_name = "HOST")]
     host: Vec<String>,
     /// How long new certificates last
-    #[arg(long, value_name = "TIME", default_value = "730d", value_parser = duration)]
+    #[arg(long, value_name = "TIME", default_value = "730d", value_parser = parse_duration)]
     lifetime: Duration,
     /// Issue the routers' certificates anew
     #[arg(long)]
@@ -39,7 +39,7 @@ pub struct Args {
 pub fn run(mut args: Args) -> anyhow::Result<()> {
     if let Some(path) = &args.network {
         args.router.extend(
-            load(path)?
+            load_network(path)?
                 .routers
                 .into_iter()
                 .filter(|router| router.is_agent())

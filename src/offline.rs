@@ -1,13 +1,13 @@
 //! `plan` and `import`, which need no controller.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use cacheplane_controller::in_parallel;
-use cacheplane_formats::{read_demand, read_network, to_toml};
-use cacheplane_model::Network;
+use cacheplane_formats::{read_demand, to_toml};
 use cacheplane_planner::{Plan, Planner, ProviderDemand};
 
+use crate::input::load_network;
 use crate::output::{self, table};
 
 /// Compute the dedicated-cache plan of a network, offline
@@ -33,15 +33,8 @@ pub struct ImportArgs {
     json: bool,
 }
 
-/// Reads a network, and says what had to be assumed.
-pub fn load(path: &Path) -> anyhow::Result<Network> {
-    let loaded = read_network(path)?;
-    output::notes(loaded.notes);
-    Ok(loaded.network)
-}
-
 pub fn import(args: ImportArgs) -> anyhow::Result<()> {
-    let network = load(&args.file)?;
+    let network = load_network(&args.file)?;
     if args.json {
         output::json(&network)
     } else {
@@ -50,7 +43,7 @@ pub fn import(args: ImportArgs) -> anyhow::Result<()> {
 }
 
 pub fn plan(args: PlanArgs) -> anyhow::Result<()> {
-    let (network, mut notes) = (Arc::new(load(&args.network)?), Vec::new());
+    let (network, mut notes) = (Arc::new(load_network(&args.network)?), Vec::new());
     let given = args
         .demand
         .map(|path| read_demand(&path, &network, &mut notes))

@@ -15,7 +15,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
-use crate::services::until_signalled;
+use crate::signals::run_until_signalled;
 
 const RECONNECT_DELAY: Duration = Duration::from_millis(500);
 const FRESHNESS_MS: u64 = 3_600_000;
@@ -64,7 +64,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         routers: vec![router],
         ..Network::default()
     };
-    until_signalled(async |stop| {
+    run_until_signalled(async |stop| {
         let mut tasks = JoinSet::new();
         for prefix in args.serve {
             tasks.spawn(produce(args.socket.clone(), prefix, args.delay_ms.into()));

@@ -16,8 +16,8 @@ use serde::Serialize;
 
 use self::load::Load;
 use self::target::Target;
+use crate::input::parse_address;
 use crate::output::{self, table};
-use crate::services::address;
 
 const WARM_UP: Duration = Duration::from_millis(500);
 /// The unit of the CPU times in /proc.
@@ -30,7 +30,7 @@ pub struct Args {
     #[arg(long, value_name = "PATH", conflicts_with_all = ["copy_loop", "scheme"])]
     socket: Option<PathBuf>,
     /// Send packets over UDP. With --socket, give the forwarder's address on loopback
-    #[arg(long, value_name = "ADDR", num_args = 0..=1, default_missing_value = "0", value_parser = address)]
+    #[arg(long, value_name = "ADDR", num_args = 0..=1, default_missing_value = "0", value_parser = parse_address)]
     udp: Option<SocketAddr>,
     /// Measure a loop that only copies between the two sockets: the limit of the I/O
     #[arg(long, conflicts_with_all = ["hit", "scheme", "routes"])]

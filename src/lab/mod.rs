@@ -16,10 +16,11 @@ use cacheplane_simulator::{
 use serde_json::{Value, json};
 
 use self::routers::{Demand, Routers};
-use crate::offline::load;
+use crate::input::load_network;
+use crate::input::parse_address;
 use crate::operator::Client;
 use crate::output::{self, percent, plain};
-use crate::services::{address, until_signalled};
+use crate::signals::run_until_signalled;
 
 const EXAMPLE: &str = include_str!("../../examples/network.toml");
 /// Each has a thread and a few sockets.
@@ -34,7 +35,7 @@ pub struct Args {
     /// A network file, or a topology in any supported format [default: a built-in example]
     network: Option<PathBuf>,
     /// Where to serve the dashboard [default: 127.0.0.1:8080, or any free port]
-    #[arg(long, value_name = "ADDR", value_parser = address)]
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     http: Option<SocketAddr>,
     /// The folder for the routers' sockets, DIR/<router>.sock [default: a temporary one]
     #[arg(long, value_name = "DIR")]
@@ -76,7 +77,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut network = args
         .network
         .as_deref()
-        .map_or_else(|| Ok(parse_network(EXAMPLE, Syntax::Toml)?), load)?;
+        .map_or_else(|| Ok(parse_network(EXAMPLE, Syntax::Toml)?), load_network)?;
     ensure!(
         network.routers.len() <= MAX_ROUTERS,
         "the lab runs at most {MAX_ROUTERS} routers, and the network has {}",
@@ -141,7 +142,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         network: Some(network),
         ..Options::local(scratch.path())
     };
-    until_signalled(async |stop| {
+    run_until_signalled(async |stop| {
         let mut controller = Controller::start(options).await?;
         let mut routers = Routers::new(&folder, controller.grpc, !args.no_delay, demand);
         let result = stop

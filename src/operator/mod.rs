@@ -13,9 +13,10 @@ use serde_json::{Map, Value, json};
 
 pub use self::client::Client;
 use self::client::{Connection, escape, query};
-use crate::offline::load;
+use crate::input::load_network;
+use crate::input::parse_capacity;
+use crate::input::parse_duration;
 use crate::output;
-use crate::services::{capacity, duration};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -75,7 +76,7 @@ pub enum Command {
         #[arg(long)]
         admin: bool,
         /// How long it lasts, as in 90d [default: for ever]
-        #[arg(long, value_name = "TIME", value_parser = duration)]
+        #[arg(long, value_name = "TIME", value_parser = parse_duration)]
         lifetime: Option<Duration>,
         #[command(flatten)]
         connection: Connection,
@@ -149,7 +150,7 @@ pub struct WhatIfArgs {
     #[arg(long)]
     replacement: Option<Replacement>,
     /// Of every router, in packets or as a size
-    #[arg(long, value_name = "N", value_parser = capacity)]
+    #[arg(long, value_name = "N", value_parser = parse_capacity)]
     cache: Option<Capacity>,
     /// A provider's budget, as in /video=500. It may be repeated
     #[arg(long, value_name = "PREFIX=N", value_parser = budget)]
@@ -202,7 +203,7 @@ impl Command {
                 connection,
             } => {
                 let (network, target) = (
-                    serde_json::to_value(load(&file)?)?,
+                    serde_json::to_value(load_network(&file)?)?,
                     format!("/network?dry_run={dry_run}"),
                 );
                 ask(&connection, show::change, |client| {

@@ -18,9 +18,9 @@ use cacheplane_simulator::{
 
 use self::report::{Running, Study};
 use self::settings::{ConditionArgs, WorkloadArgs};
-use crate::offline::load;
+use crate::input::load_network;
+use crate::input::parse_capacity;
 use crate::output;
-use crate::services::capacity;
 
 const MAX_CASES: usize = 10_000;
 
@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     renting: Vec<Renting>,
     /// Cache sizes to give every router, in packets or as sizes
-    #[arg(long, value_name = "N,M", value_delimiter = ',', value_parser = capacity)]
+    #[arg(long, value_name = "N,M", value_delimiter = ',', value_parser = parse_capacity)]
     cache: Vec<Capacity>,
     /// Zipf exponents to give every provider
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
@@ -186,7 +186,7 @@ impl Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let mut network = load(&args.network)?;
+    let mut network = load_network(&args.network)?;
     output::notes(add_example_providers(&mut network, args.trace.is_some()));
     if network.routers.iter().any(|router| !router.is_agent()) {
         output::notes(["a stock NFD is simulated as an agent without a store".into()]);
@@ -256,7 +256,7 @@ fn save_trace(scenario: &Scenario, seed: u64, path: &Path) -> anyhow::Result<()>
 pub fn experiment(args: ExperimentArgs) -> anyhow::Result<()> {
     let (experiment, other) = (
         Experiment::read(&args.file)?,
-        args.network.as_deref().map(load).transpose()?,
+        args.network.as_deref().map(load_network).transpose()?,
     );
     let cases = experiment
         .cases(other.as_ref())
