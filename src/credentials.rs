@@ -1,20 +1,22 @@
-//! `credentials`.
+//! The `credentials` command, which issues what the controller, its routers and its operators need
+//! to trust each other.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
-use cacheplane_controller::access::Authority;
+use cacheplane_controller::access::{Authority, Issued};
 
-use crate::input::load_network;
-use crate::input::parse_duration;
+use crate::input::{load_network, parse_duration};
 use crate::output::{self, table};
 
-/// Make the certificate authority, the controller's and routers' credentials, and the first admin token
+/// Make the certificate authority, the controller's and routers' credentials, and the first admin
+/// token
 ///
-/// Run it again to add routers. What exists is left alone, unless --renew names it.
+/// Run it again to add routers. Existing credentials are kept, unless --renew or --host asks for
+/// new ones.
 #[derive(clap::Args)]
-pub struct Args {
-    /// The folder to make them in. Keep its `authority` off the routers
+pub(crate) struct Args {
+    /// The folder to make them in. Do not copy its `authority` folder to any router
     dir: PathBuf,
     /// A router to make credentials for. It may be repeated
     #[arg(long, value_name = "NAME")]
@@ -22,13 +24,14 @@ pub struct Args {
     /// Make credentials for every router of this network
     #[arg(long, value_name = "FILE")]
     network: Option<PathBuf>,
-    /// A name or address by which operators reach a controller. It may be repeated, and issues its certificate anew
+    /// A name or address by which operators reach a controller. It may be repeated. With it, the
+    /// controller gets a new certificate
     #[arg(long, value_name = "HOST")]
     host: Vec<String>,
     /// How long new certificates last
     #[arg(long, value_name = "TIME", default_value = "730d", value_parser = parse_duration)]
     lifetime: Duration,
-    /// Issue the routers' certificates anew
+    /// Give new certificates to the routers that --router or --network names
     #[arg(long)]
     renew: bool,
     /// Print JSON
@@ -36,48 +39,69 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(mut args: Args) -> anyhow::Result<()> {
-    if let Some(path) = &args.network {
-        args.router.extend(
-            load_network(path)?
-                .routers
-                .into_iter()
-                .filter(|router| router.is_agent())
-                .map(|router| router.name),
-        );
-    }
-    let authority = Authority::open(&args.dir)?;
-    let mut made = vec![
-        (
-            "controller --credentials".to_owned(),
-            authority.controller(&args.host, args.lifetime, !args.host.is_empty())?,
-        ),
-        (
-            "status, apply, … --credentials".to_owned(),
-            authority.admin()?,
-        ),
-    ];
-    for name in &args.router {
-        made.push((
-            format!("agent --name {name:?} --credentials"),
-            authority.router(name, args.lifetime, args.renew)?,
-        ));
-    }
-    made.insert(0, ("issuing more; keep it secret".into(), authority.issued));
+/// One folder of credentials, and what the user should do with it.
+struct Folder {
+    issued: Issued,
+    purpose: String,
+}
+
+/// Issues the credentials that are missing or to be renewed, and lists their folders.
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let folders = issue(&args)?;
     if args.json {
-        return output::json(
-            &serde_json::json!({ "items": made.iter().map(|(_, issued)| issued).collect::<Vec<_>>() }),
-        );
+        let items: Vec<&Issued> = folders.iter().map(|folder| &folder.issued).collect();
+        return output::json(&serde_json::json!({ "items": items }));
     }
-    let row = |(purpose, issued): (String, cacheplane_controller::access::Issued)| {
-        vec![
+    let mut rows = Vec::new();
+    for Folder { issued, purpose } in folders {
+        let state = if issued.new { "new" } else { "kept" };
+        rows.push(vec![
             issued.folder.display().to_string(),
-            if issued.new { "new" } else { "kept" }.into(),
+            state.into(),
             purpose,
-        ]
+        ]);
+    }
+    output::print(table(&["folder", "state", "for"], &rows))
+}
+
+fn issue(args: &Args) -> anyhow::Result<Vec<Folder>> {
+    let routers = router_names(args)?;
+    let authority = Authority::open(&args.dir)?;
+    // The hosts are written into the controller's certificate, so naming any needs a new one.
+    let renew_controller = !args.host.is_empty();
+    let mut folders = vec![
+        Folder {
+            issued: authority.controller(&args.host, args.lifetime, renew_controller)?,
+            purpose: "controller --credentials".into(),
+        },
+        Folder {
+            issued: authority.admin()?,
+            purpose: "status, apply, … --credentials".into(),
+        },
+    ];
+    for name in &routers {
+        folders.push(Folder {
+            issued: authority.router(name, args.lifetime, args.renew)?,
+            purpose: format!("agent --name {name:?} --credentials"),
+        });
+    }
+    let authority_folder = Folder {
+        issued: authority.issued,
+        purpose: "issuing more; keep it secret".into(),
     };
-    output::print(table(
-        &["folder", "state", "for"],
-        made.into_iter().map(row),
-    ))
+    folders.insert(0, authority_folder);
+    Ok(folders)
+}
+
+/// The routers given by `--router`, and then those of `--network` that run an agent.
+fn router_names(args: &Args) -> anyhow::Result<Vec<String>> {
+    let mut names = args.router.clone();
+    if let Some(path) = &args.network {
+        for router in load_network(path)?.routers {
+            if router.is_agent() {
+                names.push(router.name);
+            }
+        }
+    }
+    Ok(names)
 }

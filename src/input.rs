@@ -18,7 +18,7 @@ const ALLOWED_SECONDS: RangeInclusive<f64> = 0.001..=3.2e9;
 /// Reads a network file or a topology file, and prints a note for each thing that it had to assume.
 pub(crate) fn load_network(path: &Path) -> anyhow::Result<Network> {
     let loaded = read_network(path)?;
-    output::notes(loaded.notes);
+    output::notes(&loaded.notes);
     Ok(loaded.network)
 }
 

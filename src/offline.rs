@@ -1,4 +1,4 @@
-//! `plan` and `import`, which need no controller.
+//! The `plan` and `import` commands, which work on files and need no controller.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -12,28 +12,29 @@ use crate::output::{self, table};
 
 /// Compute the dedicated-cache plan of a network, offline
 #[derive(clap::Args)]
-pub struct PlanArgs {
+pub(crate) struct PlanArgs {
     /// A network file, or a topology in any supported format
     network: PathBuf,
-    /// Requests by router and provider. Without it, one request per user is assumed
+    /// A table of requests by router and provider. Without it, one request per user is assumed
     #[arg(long, value_name = "CSV")]
     demand: Option<PathBuf>,
-    /// Print JSON, with every router
+    /// Print JSON, which lists every router and not only the cores
     #[arg(long)]
     json: bool,
 }
 
 /// Print a topology file as a network file
 #[derive(clap::Args)]
-pub struct ImportArgs {
-    /// GraphML, GML, SNDlib, BRITE, Rocketfuel, ndnSIM, Mini-NDN or node-link JSON
+pub(crate) struct ImportArgs {
+    /// A topology in GraphML, GML, SNDlib, BRITE, Rocketfuel, ndnSIM, Mini-NDN or node-link JSON
     file: PathBuf,
-    /// Print JSON in place of TOML
+    /// Print JSON instead of TOML
     #[arg(long)]
     json: bool,
 }
 
-pub fn import(args: ImportArgs) -> anyhow::Result<()> {
+/// Prints a topology as a network file.
+pub(crate) fn import(args: ImportArgs) -> anyhow::Result<()> {
     let network = load_network(&args.file)?;
     if args.json {
         output::json(&network)
@@ -42,15 +43,17 @@ pub fn import(args: ImportArgs) -> anyhow::Result<()> {
     }
 }
 
-pub fn plan(args: PlanArgs) -> anyhow::Result<()> {
-    let (network, mut notes) = (Arc::new(load_network(&args.network)?), Vec::new());
-    let given = args
-        .demand
-        .map(|path| read_demand(&path, &network, &mut notes))
-        .transpose()?;
+/// Prints the cores of a network, and the space that each provider would rent on them.
+pub(crate) fn plan(args: PlanArgs) -> anyhow::Result<()> {
+    let network = Arc::new(load_network(&args.network)?);
+    let mut notes = Vec::new();
+    let requests_by_provider = match &args.demand {
+        Some(path) => Some(read_demand(path, &network, &mut notes)?),
+        None => None,
+    };
     let planner = Planner::new(network.clone(), in_parallel);
-    let demand = match given {
-        Some(given) => given
+    let demand = match requests_by_provider {
+        Some(requests_by_provider) => requests_by_provider
             .into_iter()
             .map(|requests| ProviderDemand {
                 requests,
@@ -60,83 +63,83 @@ pub fn plan(args: PlanArgs) -> anyhow::Result<()> {
         None => vec![planner.assumed_demand(); network.providers.len()],
     };
     let plan = planner.plan(&demand);
-    if !plan.unmatched.is_empty() {
+
+    if let Some(example) = plan.unmatched.first() {
+        let count = plan.unmatched.len();
         notes.push(format!(
-            "no core has room for {} edges, such as {:?}",
-            plan.unmatched.len(),
-            plan.unmatched[0]
+            "no core has room for {count} edges, such as {example:?}"
         ));
     }
-    if network
-        .providers
-        .iter()
-        .all(|provider| provider.budget == 0.0)
-    {
+    let providers = &network.providers;
+    if providers.iter().all(|provider| provider.budget == 0.0) {
         notes.push("no provider has a budget, so no space is rented".into());
     }
-    output::notes(notes);
+    output::notes(&notes);
     if args.json {
         output::json(&plan)
     } else {
-        output::print(describe(&plan))
+        output::print(plan_tables(&plan))
     }
 }
 
-fn describe(plan: &Plan) -> String {
+fn plan_tables(plan: &Plan) -> String {
+    let mut tables = vec![cores_table(plan)];
+    if !plan.allocations.is_empty() {
+        tables.push(allocations_table(plan));
+    }
+    if !plan.providers.is_empty() {
+        tables.push(providers_table(plan));
+    }
+    tables.join("\n\n")
+}
+
+/// The cores, most important first, each with the edges that are matched to it.
+fn cores_table(plan: &Plan) -> String {
     let mut cores: Vec<_> = plan.routers.iter().filter(|router| router.core).collect();
     cores.sort_by(|a, b| b.importance.total_cmp(&a.importance));
-    let cores = cores.into_iter().map(|core| {
-        let edges = plan
+    let mut rows = Vec::new();
+    for core in cores {
+        let edges: Vec<&str> = plan
             .routers
             .iter()
-            .filter(|edge| edge.matched_core.as_ref() == Some(&core.name));
-        vec![
+            .filter(|edge| edge.matched_core.as_ref() == Some(&core.name))
+            .map(|edge| edge.name.as_str())
+            .collect();
+        rows.push(vec![
             core.name.clone(),
             format!("{:.4}", core.importance),
-            edges
-                .map(|edge| edge.name.as_str())
-                .collect::<Vec<_>>()
-                .join(", "),
-        ]
-    });
-    let allocations = (plan.allocations.iter()).map(|held| {
-        vec![
-            held.provider.to_string(),
-            held.router.clone(),
-            held.packets.to_string(),
-            format!("{:.2}", held.cost),
-        ]
-    });
-    let providers = plan.providers.iter().map(|provider| {
-        let amounts = [
-            provider.budget,
-            provider.spent,
-            provider.unspent,
-            provider.revenue,
-        ]
-        .map(|amount| format!("{amount:.2}"));
-        [provider.prefix.to_string()]
-            .into_iter()
-            .chain(amounts)
-            .collect()
-    });
-    let tables = [
-        (true, table(&["core", "importance", "edges"], cores)),
-        (
-            !plan.allocations.is_empty(),
-            table(&["provider", "router", "packets", "cost"], allocations),
-        ),
-        (
-            !plan.providers.is_empty(),
-            table(
-                &["provider", "budget", "spent", "unspent", "revenue"],
-                providers,
-            ),
-        ),
-    ];
-    tables
-        .into_iter()
-        .filter_map(|(wanted, table)| wanted.then_some(table))
-        .collect::<Vec<_>>()
-        .join("\n\n")
+            edges.join(", "),
+        ]);
+    }
+    table(&["core", "importance", "edges"], &rows)
+}
+
+fn allocations_table(plan: &Plan) -> String {
+    let mut rows = Vec::new();
+    for allocation in &plan.allocations {
+        rows.push(vec![
+            allocation.provider.to_string(),
+            allocation.router.clone(),
+            allocation.packets.to_string(),
+            format!("{:.2}", allocation.cost),
+        ]);
+    }
+    table(&["provider", "router", "packets", "cost"], &rows)
+}
+
+fn providers_table(plan: &Plan) -> String {
+    let mut rows = Vec::new();
+    for provider in &plan.providers {
+        rows.push(vec![
+            provider.prefix.to_string(),
+            format!("{:.2}", provider.budget),
+            format!("{:.2}", provider.spent),
+            format!("{:.2}", provider.unspent),
+            format!("{:.2}", provider.revenue),
+        ]);
+    }
+    table(
+        &["provider", "budget", "spent", "unspent", "revenue"],
+        &rows,
+    )
 }

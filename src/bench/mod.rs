@@ -212,5 +212,5 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         "lost",
         "memory (MiB)",
     ];
-    output::print(table(&header, [row]))
+    output::print(table(&header, &[row]))
 }

@@ -19,7 +19,7 @@ use self::routers::{Demand, Routers};
 use crate::input::load_network;
 use crate::input::parse_address;
 use crate::operator::Client;
-use crate::output::{self, percent, plain};
+use crate::output::{self, escape_controls, percent};
 use crate::signals::run_until_signalled;
 
 const EXAMPLE: &str = include_str!("../../examples/network.toml");
@@ -83,14 +83,14 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         "the lab runs at most {MAX_ROUTERS} routers, and the network has {}",
         network.routers.len()
     );
-    output::notes(
+    output::notes(&Vec::from_iter(
         [
             confine(&mut network),
             add_example_providers(&mut network, args.trace.is_some()),
         ]
         .into_iter()
         .flatten(),
-    );
+    ));
     network.validate()?;
     // Paths grow with the network, and this one machine forwards every hop.
     let rate = args
@@ -194,7 +194,7 @@ async fn watch(
             json!({ "url": url, "grpc": format!("http://{}", controller.grpc), "dir": folder }),
         )?;
     } else {
-        let socket = plain(&routers.socket(&edge.name).to_string_lossy());
+        let socket = escape_controls(&routers.socket(&edge.name).to_string_lossy());
         output::print(format!(
             "{} routers are running the scheme \"{}\". Ctrl-C stops them.\n\n  Dashboard     {url}\n  Command line  cacheplane status --url {url}\n  \
              Applications  export NDN_CLIENT_TRANSPORT='unix://{socket}'\n                (each router has a socket in that folder)\n \n",
@@ -213,7 +213,7 @@ async fn watch(
             Ok(()) = revisions.changed() => {
                 let network = revisions.borrow_and_update().network.clone();
                 if let Err(error) = routers.follow(&network).await {
-                    output::note_as("error", &format!("{error:#}"));
+                    output::error(&format!("{error:#}"));
                 }
                 routers.start_traffic(&network);
             }

@@ -136,7 +136,7 @@ impl Routers {
                         (Instant::now() + HEAD_START, Arrival::default(), 0);
                     while arrivals
                         .next_into(&mut arrival)
-                        .inspect_err(|error| output::note_as("error", &error.to_string()))
+                        .inspect_err(|error| output::error(&error.to_string()))
                         == Ok(true)
                     {
                         arrival
@@ -145,7 +145,9 @@ impl Routers {
                         traffic::dispatch(began, &arrival, &consumers).await;
                         count += 1;
                     }
-                    output::notes([format!("the trace has ended, after {count} requests")]);
+                    output::notes(&Vec::from_iter([format!(
+                        "the trace has ended, after {count} requests"
+                    )]));
                 });
             }
             _ => {}

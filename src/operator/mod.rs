@@ -386,10 +386,10 @@ impl GetArgs {
                     &filters,
                     self.limit.unwrap_or(usual) as usize,
                 )?;
-                output::notes(
+                output::notes(&Vec::from_iter(
                     list.get("next")
                         .map(|_| "there are more rows, which a higher --limit gives".into()),
-                );
+                ));
                 if self.connection.json {
                     output::json(&list)
                 } else {

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::output::{percent, plain, table};
+use crate::output::{escape_controls, percent, table};
 
 pub const PROVIDER_COLUMNS: &str =
     "prefix scheme budget spent packets request_rate hit_ratio mean_latency_ms";
@@ -18,7 +18,7 @@ pub fn text(value: &Value) -> String {
     match value {
         Value::Null => "-".into(),
         Value::Bool(yes) => if *yes { "yes" } else { "no" }.into(),
-        Value::String(text) => plain(text),
+        Value::String(text) => escape_controls(text),
         Value::Number(number) if number.is_f64() => {
             format!("{:.1}", number.as_f64().unwrap_or_default())
         }
@@ -67,7 +67,7 @@ pub fn list(rows: &Value, columns: &str) -> String {
     match items(rows).next() {
         Some(_) => table(
             &header,
-            items(rows).map(|row| keys.iter().map(|key| cell(row, key)).collect()),
+            &Vec::from_iter(items(rows).map(|row| keys.iter().map(|key| cell(row, key)).collect())),
         ),
         None => "There are none.".into(),
     }
@@ -142,7 +142,7 @@ pub fn router(router: &Value) -> String {
             .as_object()
             .into_iter()
             .flatten()
-            .map(|(name, count)| format!("{} {count}", plain(name)));
+            .map(|(name, count)| format!("{} {count}", escape_controls(name)));
         pairs.collect::<Vec<_>>().join(", ")
     };
     let facts = [
@@ -167,7 +167,10 @@ pub fn router(router: &Value) -> String {
         ),
         (
             "NACK",
-            router["nack"].as_str().map(plain).unwrap_or_default(),
+            router["nack"]
+                .as_str()
+                .map(escape_controls)
+                .unwrap_or_default(),
         ),
         ("Traffic", traffic(router)),
         ("Tables", counts("tables")),
@@ -249,7 +252,7 @@ pub fn explanation(answer: &Value) -> String {
             "No route at",
             answer["no_route_at"]
                 .as_str()
-                .map(plain)
+                .map(escape_controls)
                 .unwrap_or_default(),
         ),
     ])
@@ -299,7 +302,7 @@ pub fn what_if(answer: &Value) -> String {
         "{}{}",
         table(
             &["provider", "hit ratio", "latency (ms)", "origin load"],
-            rows
+            &Vec::from_iter(rows)
         ),
         caveat(answer)
     )

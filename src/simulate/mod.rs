@@ -187,13 +187,20 @@ impl Args {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut network = load_network(&args.network)?;
-    output::notes(add_example_providers(&mut network, args.trace.is_some()));
+    output::notes(&Vec::from_iter(add_example_providers(
+        &mut network,
+        args.trace.is_some(),
+    )));
     if network.routers.iter().any(|router| !router.is_agent()) {
-        output::notes(["a stock NFD is simulated as an agent without a store".into()]);
+        output::notes(&Vec::from_iter([
+            "a stock NFD is simulated as an agent without a store".into(),
+        ]));
     }
     let cases = args.cases(&network)?;
     match &args.trace {
-        Some(path) if path.is_file() => output::notes(Trace::open(path)?.note().map(Into::into)),
+        Some(path) if path.is_file() => {
+            output::notes(&Vec::from_iter(Trace::open(path)?.note().map(Into::into)))
+        }
         Some(path) => ensure!(
             !path.exists() || cases.len() * args.running.seeds(None).len() == 1,
             "{} is not a plain file, so it cannot be read once for each case",

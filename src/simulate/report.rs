@@ -116,7 +116,7 @@ impl Running {
                     &rows,
                     self.detail || study.plots.iter().any(|plot| plot.group.is_some()),
                 );
-                output::print(table(&header, cells))
+                output::print(table(&header, &cells))
             }
         }
     }
