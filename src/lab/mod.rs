@@ -166,7 +166,7 @@ async fn watch(
     as_json: bool,
 ) -> anyhow::Result<()> {
     let (client, mut revisions, began) = (
-        Client::local(controller.url()),
+        Client::without_credentials(controller.url()),
         controller.network(),
         Instant::now(),
     );
