@@ -1,4 +1,4 @@
-//! One end of the load: a socket with batched reads and writes that never blocks.
+//! One end of the load: a socket that reads and writes in batches, and never blocks.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, UdpSocket};
@@ -7,122 +7,163 @@ use std::os::unix::net::UnixStream;
 use cacheplane_agent::sys;
 use cacheplane_ndn::tlv;
 
-pub const BUFFER_BYTES: usize = sys::BATCH * 9216;
-const SOCKET_BUFFER: usize = 4 << 20;
+/// The room for one datagram: the largest NDN packet, of 8,800 bytes, and its link header.
+pub(super) const DATAGRAM_BYTES: usize = 9216;
+/// The room for one read, which is a whole batch of datagrams.
+pub(super) const READ_BUFFER_BYTES: usize = sys::BATCH * DATAGRAM_BYTES;
+/// Has [`sys::send`] use the kernel's UDP segmentation offload, as the agent does.
+pub(super) const SEGMENTATION_OFFLOAD: bool = true;
+/// The size to ask for of each of the kernel's buffers, so that a window of large packets fits.
+const KERNEL_BUFFER_BYTES: usize = 4 << 20;
 
-pub enum Socket {
+/// A connection to the forwarder.
+pub(super) enum Socket {
     Unix(UnixStream),
-    /// With its peer.
-    Udp(UdpSocket, SocketAddr),
+    Udp { socket: UdpSocket, peer: SocketAddr },
 }
 
-pub struct Port {
+/// The two ends of the load.
+pub(super) struct Ports {
+    pub(super) consumer: Port,
+    pub(super) producer: Port,
+}
+
+impl Ports {
+    /// Makes both sockets non-blocking, and gives each its buffers.
+    pub(super) fn new(consumer: Socket, producer: Socket) -> io::Result<Self> {
+        Ok(Self {
+            consumer: Port::new(consumer)?,
+            producer: Port::new(producer)?,
+        })
+    }
+}
+
+/// A socket with its buffers, which are reused so that the load does not allocate.
+pub(super) struct Port {
     socket: Socket,
     input: Vec<u8>,
-    /// Bytes at the start of the input that begin a frame.
-    held: usize,
-    senders: Vec<(SocketAddr, usize)>,
+    /// On a stream, how many bytes at the start of `input` belong to a frame that is incomplete.
+    incomplete_bytes: usize,
+    /// Over UDP, the sender and the size of each datagram in `input`.
+    input_datagrams: Vec<(SocketAddr, usize)>,
+    /// The frames to send, end to end.
     output: Vec<u8>,
-    written: usize,
-    datagrams: Vec<(SocketAddr, usize)>,
-}
-
-/// Takes a socket that would block for one that has nothing to do.
-pub fn or_idle<T: Default>(result: io::Result<T>) -> io::Result<T> {
-    result.or_else(|error| {
-        if error.kind() == ErrorKind::WouldBlock {
-            Ok(T::default())
-        } else {
-            Err(error)
-        }
-    })
-}
-
-pub fn prepare(socket: socket2::SockRef<'_>) -> io::Result<()> {
-    socket.set_send_buffer_size(SOCKET_BUFFER)?;
-    socket.set_recv_buffer_size(SOCKET_BUFFER)?;
-    socket.set_nonblocking(true)
+    /// How many bytes at the start of `output` have been sent.
+    written_bytes: usize,
+    /// Over UDP, the destination and the size of each datagram in `output` that is still unsent.
+    output_datagrams: Vec<(SocketAddr, usize)>,
 }
 
 impl Port {
-    pub fn new(socket: Socket) -> io::Result<Self> {
+    fn new(socket: Socket) -> io::Result<Self> {
         match &socket {
-            Socket::Unix(stream) => prepare(stream.into()),
-            Socket::Udp(udp, _) => prepare(udp.into()),
-        }?;
-        let (senders, output, datagrams) = Default::default();
+            Socket::Unix(stream) => configure_socket(stream.into())?,
+            Socket::Udp { socket, .. } => configure_socket(socket.into())?,
+        }
         Ok(Self {
             socket,
-            input: vec![0; BUFFER_BYTES],
-            held: 0,
-            senders,
-            output,
-            written: 0,
-            datagrams,
+            input: vec![0; READ_BUFFER_BYTES],
+            incomplete_bytes: 0,
+            input_datagrams: Vec::new(),
+            output: Vec::new(),
+            written_bytes: 0,
+            output_datagrams: Vec::new(),
         })
     }
 
-    /// Reads once. `handle` gets each frame, and may append one in reply.
-    pub fn receive(&mut self, mut handle: impl FnMut(&[u8], &mut Vec<u8>)) -> io::Result<()> {
+    /// Reads from the socket once, and calls `handle` with each whole frame. `handle` may append
+    /// one frame to its second argument, which the next [`Self::flush`] sends.
+    pub(super) fn receive(
+        &mut self,
+        mut handle: impl FnMut(&[u8], &mut Vec<u8>),
+    ) -> io::Result<()> {
         match &mut self.socket {
-            Socket::Udp(socket, peer) => {
-                or_idle(sys::receive(socket, &mut self.input, &mut self.senders))?;
-                for (&(_, size), slot) in self
-                    .senders
-                    .iter()
-                    .zip(self.input.chunks(BUFFER_BYTES / sys::BATCH))
-                {
-                    let before = self.output.len();
-                    handle(&slot[..size.min(slot.len())], &mut self.output);
-                    self.datagrams.extend(
-                        (self.output.len() > before).then_some((*peer, self.output.len() - before)),
-                    );
+            Socket::Udp { socket, peer } => {
+                unless_blocked(sys::receive(
+                    socket,
+                    &mut self.input,
+                    &mut self.input_datagrams,
+                ))?;
+                let buffers = self.input.chunks(DATAGRAM_BYTES);
+                for (&(_sender, size), buffer) in self.input_datagrams.iter().zip(buffers) {
+                    let reply_start = self.output.len();
+                    handle(&buffer[..size.min(buffer.len())], &mut self.output);
+                    let reply_size = self.output.len() - reply_start;
+                    if reply_size > 0 {
+                        self.output_datagrams.push((*peer, reply_size));
+                    }
                 }
             }
             Socket::Unix(stream) => {
-                let end = match or_idle(stream.read(&mut self.input[self.held..]).map(Some))? {
+                let free_space = &mut self.input[self.incomplete_bytes..];
+                let end = match unless_blocked(stream.read(free_space))? {
                     None => return Ok(()),
                     Some(0) => return Err(io::Error::other("the forwarder closed the connection")),
-                    Some(count) => self.held + count,
+                    Some(count) => self.incomplete_bytes + count,
                 };
                 let mut start = 0;
-                while let Some(size) =
-                    tlv::element_size(&self.input[start..end]).filter(|&size| size <= end - start)
+                while let Some(size) = tlv::element_size(&self.input[start..end])
+                    && size <= end - start
                 {
                     handle(&self.input[start..start + size], &mut self.output);
                     start += size;
                 }
                 self.input.copy_within(start..end, 0);
-                self.held = end - start;
+                self.incomplete_bytes = end - start;
             }
         }
         Ok(())
     }
 
-    pub fn queue(&mut self, frame: &[u8]) {
+    /// Adds a frame to those that the next [`Self::flush`] sends.
+    pub(super) fn queue(&mut self, frame: &[u8]) {
         self.output.extend_from_slice(frame);
-        if let Socket::Udp(_, peer) = self.socket {
-            self.datagrams.push((peer, frame.len()));
+        if let Socket::Udp { peer, .. } = self.socket {
+            self.output_datagrams.push((peer, frame.len()));
         }
     }
 
-    /// Writes once.
-    pub fn flush(&mut self) -> io::Result<()> {
-        let rest = &self.output[self.written..];
-        self.written += match &mut self.socket {
-            _ if rest.is_empty() => 0,
-            Socket::Unix(stream) => or_idle(stream.write(rest))?,
-            Socket::Udp(socket, _) => {
-                let sent = or_idle(sys::send(socket, rest, &self.datagrams, true))?;
-                self.datagrams
-                    .drain(..sent)
-                    .map(|datagram| datagram.1)
-                    .sum()
-            }
-        };
-        if self.written == self.output.len() || self.written > SOCKET_BUFFER {
-            self.output.drain(..std::mem::take(&mut self.written));
+    /// Writes to the socket once. What the socket does not take is kept for the next call.
+    pub(super) fn flush(&mut self) -> io::Result<()> {
+        if self.written_bytes < self.output.len() {
+            self.written_bytes += self.write_unsent()?;
+        }
+        // Removing the sent bytes moves the unsent ones, so it waits until that is free or overdue.
+        if self.written_bytes == self.output.len() || self.written_bytes > KERNEL_BUFFER_BYTES {
+            self.output.drain(..self.written_bytes);
+            self.written_bytes = 0;
         }
         Ok(())
     }
+
+    /// Returns how many bytes the socket took.
+    fn write_unsent(&mut self) -> io::Result<usize> {
+        let unsent = &self.output[self.written_bytes..];
+        match &mut self.socket {
+            Socket::Unix(stream) => Ok(unless_blocked(stream.write(unsent))?.unwrap_or(0)),
+            Socket::Udp { socket, .. } => {
+                let result =
+                    sys::send(socket, unsent, &self.output_datagrams, SEGMENTATION_OFFLOAD);
+                let count = unless_blocked(result)?.unwrap_or(0);
+                let sent = self.output_datagrams.drain(..count);
+                Ok(sent.map(|(_peer, size)| size).sum())
+            }
+        }
+    }
+}
+
+/// Gives `None` instead of an error if a socket is not ready.
+pub(super) fn unless_blocked<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Ok(value) => Ok(Some(value)),
+        Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// Gives a socket large buffers in the kernel, and makes it non-blocking.
+pub(super) fn configure_socket(socket: socket2::SockRef<'_>) -> io::Result<()> {
+    socket.set_send_buffer_size(KERNEL_BUFFER_BYTES)?;
+    socket.set_recv_buffer_size(KERNEL_BUFFER_BYTES)?;
+    socket.set_nonblocking(true)
 }
