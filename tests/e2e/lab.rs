@@ -1,141 +1,119 @@
-//! The lab, with the software that people bring to it.
+//! The lab, and the outside software that people use with it: python-ndn, a browser, and a tester
+//! of OpenAPI documents.
 
+use std::path::Path;
 use std::process::Command;
 
-use crate::support::*;
+use serde_json::{Value, json};
+
+use crate::support::{
+    App, Folder, Lab, Process, Site, cacheplane, eventually, in_project, list, network, number,
+    on_path, outside, provider, python, run_json, succeeds, variable,
+};
 
 #[test]
 fn the_example_serves_its_demand_and_leaves_nothing_behind() {
     for signal in ["INT", "TERM"] {
         let mut lab = Lab::start(&[]);
-        eventually("requests hit", || lab.api.status("hits").as_u64() > Some(0));
-        let paying = lab
-            .api
-            .items("/providers")
+        eventually("requests hit", || {
+            lab.api.status("hits").as_u64().is_some_and(|hits| hits > 0)
+        });
+        let providers = lab.api.items("/providers");
+        let paying = providers
             .iter()
-            .filter(|provider| number(&provider["spent"]) > 0.0)
-            .count();
-        assert_eq!((paying, lab.api.status("connected")), (2, json!(12)));
+            .filter(|provider| number(&provider["spent"]) > 0.0);
+        assert_eq!(paying.count(), 2);
+        assert_eq!(lab.api.status("connected"), 12);
         assert!(lab.process.stop(signal).success());
-        assert_eq!(std::fs::read_dir(lab.folder.path("")).unwrap().count(), 0);
+        assert_eq!(std::fs::read_dir(lab.folder.root()).unwrap().count(), 0);
     }
 }
 
+/// One router is added to the twelve of the example, and then another is removed.
 #[test]
 fn a_router_that_is_added_gets_an_agent() {
     let lab = Lab::start(&[]);
-    lab.api
-        .call("POST", "/routers", json!({ "name": "Oslo", "users": 5 }));
-    lab.api.call(
+    let api = &lab.api;
+    api.call("POST", "/routers", json!({ "name": "Oslo", "users": 5 }));
+    api.call(
         "POST",
         "/links",
         json!({ "between": ["Oslo", "Stockholm"] }),
     );
-    App::connect(&lab.folder.path("Oslo.sock")).reaches("/video");
-    lab.api.call("DELETE", "/routers/Lisbon", Value::Null);
+    App::connect(&lab.socket("Oslo")).wait_for_route("/video");
+
+    api.call("DELETE", "/routers/Lisbon", Value::Null);
     eventually("the others are in sync again", || {
-        lab.api.status("in_sync") == 12
-            && !std::path::Path::new(&lab.folder.path("Lisbon.sock")).exists()
+        api.status("in_sync") == 12 && !Path::new(&lab.socket("Lisbon")).exists()
     });
-    App::connect(&lab.folder.path("Madrid.sock")).reaches("/maps");
+    App::connect(&lab.socket("Madrid")).wait_for_route("/maps");
 }
 
+/// With each of python-ndn's two interfaces, a consumer at one end of the country asks a producer
+/// at the other end for one name twice, and then sends a signed Interest.
 #[test]
 fn python_ndn_exchanges_data_across_germany50() {
-    let (Some(network), Some(_)) = (
-        outside("plans/germany50-one-provider/network.toml"),
-        python("apps.py"),
-    ) else {
+    let Some(network) = outside("plans/germany50-one-provider/network.toml") else {
         return;
     };
+    let Some(_) = python("apps.py") else { return };
     let lab = Lab::start(&[&network, "--no-traffic"]);
     assert_eq!(lab.api.status("connected"), 50);
     for (interface, prefix) in [("app", "/old"), ("appv2", "/new")] {
         let application = |role: &str, router: &str| {
             let mut command = python("apps.py").unwrap();
-            command.args([interface, role, prefix]).env(
+            command.args([interface, role, prefix]);
+            command.env(
                 "NDN_CLIENT_TRANSPORT",
-                format!("unix://{}", lab.folder.path(&format!("{router}.sock"))),
+                format!("unix://{}", lab.socket(router)),
             );
-            command.env("HOME", lab.folder.path(""));
+            command.env("HOME", lab.folder.root());
             command
         };
         let producer = Process::start(&mut application("produce", "Konstanz"));
         eventually("the route has spread", || {
-            list(
-                &lab.api
-                    .get(&format!("/explain?name={prefix}/x&edge=Flensburg"))["path"],
-            )
-            .len()
-                > 5
-                && lab.api.status("in_sync") == 50
+            let explanation = lab
+                .api
+                .get(&format!("/explain?name={prefix}/x&edge=Flensburg"));
+            list(&explanation["path"]).len() > 5 && lab.api.status("in_sync") == 50
         });
-        let hits = number(&lab.api.status("hits"));
-        assert_eq!(
-            succeeds(&mut application("consume", "Flensburg")),
-            "hello\nhello\nsigned\n"
-        );
-        assert_eq!(
-            producer.log().matches("asked for hello").count(),
-            1,
-            "the repeat must not reach the producer"
-        );
-        eventually("the repeat counts as a hit", || {
-            number(&lab.api.status("hits")) == hits + 1.0
-        });
+
+        let hits = || number(&lab.api.status("hits"));
+        let hits_before = hits();
+        let answers = succeeds(&mut application("consume", "Flensburg"));
+        assert_eq!(answers, "hello\nhello\nsigned\n");
+        let asked = producer.log().matches("asked for hello").count();
+        assert_eq!(asked, 1, "the repeat must not reach the producer");
+        eventually("the repeat counts as a hit", || hits() == hits_before + 1.0);
     }
 }
 
 #[test]
 fn live_agents_and_the_simulator_agree_on_one_trace() {
-    let (folder, example) = (
-        Folder::new(),
-        std::fs::read_to_string(in_project("examples/network.toml")).unwrap(),
-    );
+    let folder = Folder::new();
+    let trace = folder.path("t.csv");
+    let example = std::fs::read_to_string(in_project("examples/network.toml")).unwrap();
     for (scheme, tolerance) in [("lce", 0.02), ("planned", 0.03)] {
-        let network = folder.write(
-            "network.toml",
-            example
-                .replace(
-                    "period_s = 2",
-                    &format!("period_s = 1\nscheme = '{scheme}'"),
-                )
-                .replace("cache = 300", "cache = 60"),
-        );
-        run(&[
-            "simulate",
-            &network,
-            "--requests",
-            "8000",
-            "--rate",
-            "400",
-            "--alpha",
-            "0.9",
-            "--save-trace",
-            &folder.path("t.csv"),
-        ]);
-        let simulated = run_json(&[
-            "simulate",
-            &network,
-            "--trace",
-            &folder.path("t.csv"),
-            "--scheme",
-            scheme,
-        ])["results"][0]
-            .clone();
-        let lab = Lab::start(&[&network, "--trace", &folder.path("t.csv")]);
-        lab.process.logs("the trace has ended");
+        let text = example
+            .replace(
+                "period_s = 2",
+                &format!("period_s = 1\nscheme = '{scheme}'"),
+            )
+            .replace("cache = 300", "cache = 60");
+        let network = folder.write("network.toml", text);
+        let mut save_trace = cacheplane(&["simulate", &network, "--save-trace", &trace]);
+        succeeds(save_trace.args(["--requests", "8000", "--rate", "400", "--alpha", "0.9"]));
+
+        let output = run_json(&["simulate", &network, "--trace", &trace, "--scheme", scheme]);
+        let simulated = number(&output["results"][0]["hit_ratio"]);
+
+        let lab = Lab::start(&[&network, "--trace", &trace]);
+        lab.process.wait_for_log("the trace has ended");
+        let count = |key: &str| number(&lab.api.status(key));
         eventually("every request is reported", || {
-            ["hits", "misses", "aggregated"]
-                .map(|key| number(&lab.api.status(key)))
-                .iter()
-                .sum::<f64>()
-                >= 7990.0
+            count("hits") + count("misses") + count("aggregated") >= 7990.0
         });
-        let (live, simulated) = (
-            number(&lab.api.status("hits")) / 8000.0,
-            number(&simulated["hit_ratio"]),
-        );
+        let live = count("hits") / 8000.0;
         println!("{scheme}: hit ratio {live} live, and {simulated} simulated");
         assert!((live - simulated).abs() <= tolerance);
     }
@@ -143,10 +121,10 @@ fn live_agents_and_the_simulator_agree_on_one_trace() {
 
 #[test]
 fn the_dashboard_changes_a_budget_in_a_browser() {
-    let (Some(mut script), Some(())) = (
-        python("dashboard.py"),
-        on_path(&["chromium", "chromedriver"]),
-    ) else {
+    let Some(mut script) = python("dashboard.py") else {
+        return;
+    };
+    let Some(()) = on_path(&["chromium", "chromedriver"]) else {
         return;
     };
     let lab = Lab::start(&[]);
@@ -154,35 +132,29 @@ fn the_dashboard_changes_a_budget_in_a_browser() {
     assert_eq!(lab.api.get("/providers/maps")["budget"], 30.0);
 }
 
+/// Schemathesis makes up requests from the OpenAPI document, and checks the answers against it.
 #[test]
 fn schemathesis_finds_no_server_error_or_schema_mismatch() {
     let Some(interpreter) = variable("CACHEPLANE_TEST_PYTHON") else {
         return;
     };
-    let site = Site::start(&network(
-        &[("a", "b", 1.0)],
-        json!([provider("/video", "b")]),
-    ));
-    let checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance";
-    let mut command =
-        Command::new(std::path::Path::new(&interpreter).with_file_name("schemathesis"));
-    command.args([
-        "run",
-        &format!("{}/api/v1/openapi.json", site.api.url),
-        "--checks",
-        checks,
-        "--max-examples",
-        "10",
-        "--seed",
-        "1",
-    ]);
-    command.args([
-        "--phases",
-        "examples,coverage,fuzzing",
-        "--suppress-health-check",
-        "all",
-        "--request-timeout",
-        "120",
-    ]);
-    assert!(succeeds(command.current_dir(site.folder.path(""))).contains("passed"));
+    let network = network(&[("a", "b", 1.0)], json!([provider("/video", "b")]));
+    let site = Site::start(&network);
+    let checks = [
+        "not_a_server_error",
+        "status_code_conformance",
+        "content_type_conformance",
+        "response_schema_conformance",
+    ];
+    let mut command = Command::new(Path::new(&interpreter).with_file_name("schemathesis"));
+    command
+        .args(["run", &format!("{}/api/v1/openapi.json", site.api.url)])
+        .args(["--checks", &checks.join(",")])
+        .args(["--max-examples", "10"])
+        .args(["--seed", "1"])
+        .args(["--phases", "examples,coverage,fuzzing"])
+        .args(["--suppress-health-check", "all"])
+        .args(["--request-timeout", "120"])
+        .current_dir(site.folder.root());
+    assert!(succeeds(&mut command).contains("passed"));
 }

@@ -1,4 +1,7 @@
-//! End-to-end tests, on the real binary. They are one program, so that it is linked once.
+//! End-to-end tests, which run the real `cacheplane` binary.
+//!
+//! They are all one program, so that it is linked only once. A test that needs outside software or
+//! data prints `skipped NAME: REASON` and passes if that is missing.
 
 mod access;
 mod commands;

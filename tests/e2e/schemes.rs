@@ -1,71 +1,21 @@
-//! Each scheme on real agents under a real controller: where copies lie, and which way Interests go.
+//! Each scheme on real agents under a real controller: where copies lie, and which way Interests
+//! go. In every network here, the origin of `/p` is behind the router `o`.
 
-use crate::support::*;
+use cacheplane_agent::management::fields::Fields;
+use cacheplane_ndn::{Data, InterestBuilder};
+use serde_json::{Value, json};
 
-/// The origin's router is `o`. It has no store, so that its producer cannot be taken for one.
-fn start(links: &[(&str, &str, f64)], edit: impl FnOnce(&mut Value)) -> (Site, Producer) {
-    let mut network = network(links, json!([provider("/p", "o")]));
-    let routers = network["routers"].as_array_mut().unwrap();
-    routers
-        .iter_mut()
-        .filter(|router| router["name"] == "o")
-        .for_each(|router| router["cache"] = json!(0));
-    edit(&mut network);
-    let site = Site::start(&network);
-    let producer = Producer::start(&site.socket("o"), "/p");
-    (site, producer)
-}
+use crate::support::{
+    Consumer, Link, Producer, SEGMENTS, Site, eventually, interest, network, number, provider, run,
+};
 
-fn scheme(name: &str) -> impl FnOnce(&mut Value) {
-    move |network| network["planning"]["scheme"] = json!(name)
-}
+/// The TLV type of the number of stored packets, in NFD's general status.
+const N_CS_ENTRIES: u64 = 135;
 
-fn holders(site: &Site, uri: &str) -> String {
-    site.holders(uri).concat().replace('o', "")
-}
+const LINE: [Link<'_>; 3] = [("a", "b", 1.0), ("b", "c", 1.0), ("c", "o", 1.0)];
 
-const LINE: [(&str, &str, f64); 3] = [("a", "b", 1.0), ("b", "c", 1.0), ("c", "o", 1.0)];
-
-#[test]
-fn the_baselines_place_copies_and_can_be_changed_while_traffic_flows() {
-    let (site, producer) = start(&LINE, |_| {});
-    let (mut app, traffic) = (site.app("a"), Consumer::start(&site.socket("b"), "/p"));
-    site.change(|network| network["defaults"]["cache"] = json!(100_000));
-    for (name, requests, expected) in [
-        ("lce", 1, "abc"),
-        ("edge", 1, "a"),
-        ("lcd", 2, "bc"),
-        ("mcd", 3, "a"),
-        ("cl4m", 1, "b"),
-        ("wave", 1, "c"),
-        ("ncache", 1, "abc"),
-    ] {
-        site.change(scheme(name));
-        site.settle();
-        (0..requests).for_each(|_| assert!(app.fetches(&format!("/p/{name}"))));
-        assert_eq!(
-            (
-                producer.asked(&format!("/p/{name}")),
-                holders(&site, &format!("/p/{name}")).as_str()
-            ),
-            (1, expected),
-            "{name}"
-        );
-    }
-    for (name, asked) in [("none", 100..=100), ("hash", 1..=1), ("probcache", 1..=99)] {
-        site.change(scheme(name));
-        site.settle();
-        (0..100).for_each(|_| assert!(app.fetches(&format!("/p/{name}"))));
-        assert!(
-            asked.contains(&producer.asked(&format!("/p/{name}"))),
-            "{name}"
-        );
-    }
-    traffic.carries_on();
-}
-
-/// `h` has the highest degree, and lies on the way from `a` but not from `e`.
-const HUB: [(&str, &str, f64); 5] = [
+/// The hub `h` has the highest degree. It lies on the way to the origin from `a`, but not from `e`.
+const HUB: [Link<'_>; 5] = [
     ("a", "h", 1.0),
     ("h", "o", 5.0),
     ("h", "d", 1.0),
@@ -73,31 +23,105 @@ const HUB: [(&str, &str, f64); 5] = [
     ("e", "o", 5.0),
 ];
 
+/// The cores `west` and `east` each have two edges behind them, and the origin lies between them.
+const REGIONS: [Link<'_>; 6] = [
+    ("w", "west", 1.0),
+    ("w2", "west", 1.0),
+    ("west", "o", 9.0),
+    ("o", "east", 9.0),
+    ("e", "east", 1.0),
+    ("e2", "east", 1.0),
+];
+
+/// A network with these links and this scheme. Router `o` has no store, because a probe could not
+/// tell a copy there from an answer of its producer.
+fn network_with(links: &[Link<'_>], scheme: &str) -> Value {
+    let mut network = network(links, json!([provider("/p", "o")]));
+    network["planning"]["scheme"] = json!(scheme);
+    for router in network["routers"].as_array_mut().unwrap() {
+        if router["name"] == "o" {
+            router["cache"] = json!(0);
+        }
+    }
+    network
+}
+
+/// Starts a network, and the producer of `/p`.
+fn start(network: &Value) -> (Site, Producer) {
+    let site = Site::start(network);
+    let producer = Producer::start(&site.socket("o"), "/p");
+    (site, producer)
+}
+
+fn switch_scheme(site: &Site, scheme: &str) {
+    site.change(|network| network["planning"]["scheme"] = json!(scheme));
+    site.settle();
+}
+
+/// The routers whose stores have a name, in alphabetical order and with spaces between them.
+fn holders(site: &Site, uri: &str) -> String {
+    let mut routers = site.holders(uri);
+    routers.retain(|router| router != "o");
+    routers.join(" ")
+}
+
+#[test]
+fn the_baselines_place_copies_and_can_be_changed_while_traffic_flows() {
+    let (site, producer) = start(&network_with(&LINE, "lce"));
+    let mut app = site.app("a");
+    let background = Consumer::start(&site.socket("b"), "/p");
+    // Large stores keep the background traffic from evicting the copies that are looked for.
+    site.change(|network| network["defaults"]["cache"] = json!(100_000));
+
+    // After this many requests at `a` for one name, these routers must hold it.
+    for (scheme, requests, expected_holders) in [
+        ("lce", 1, "a b c"),
+        ("edge", 1, "a"),
+        ("lcd", 2, "b c"),
+        ("mcd", 3, "a"),
+        ("cl4m", 1, "b"),
+        ("wave", 1, "c"),
+        ("ncache", 1, "a b c"),
+    ] {
+        switch_scheme(&site, scheme);
+        let uri = format!("/p/{scheme}");
+        for _ in 0..requests {
+            assert!(app.fetches(&uri));
+        }
+        assert_eq!(producer.asked(&uri), 1, "{scheme}");
+        assert_eq!(holders(&site, &uri), expected_holders, "{scheme}");
+    }
+
+    // These have no fixed holder, so count how many of 100 requests reach the producer.
+    for (scheme, expected_misses) in [("none", 100..=100), ("hash", 1..=1), ("probcache", 1..=99)] {
+        switch_scheme(&site, scheme);
+        let uri = format!("/p/{scheme}");
+        for _ in 0..100 {
+            assert!(app.fetches(&uri));
+        }
+        assert!(expected_misses.contains(&producer.asked(&uri)), "{scheme}");
+    }
+    background.assert_flowing();
+}
+
 #[test]
 fn rit_steers_to_the_holder_and_forgets_it_when_it_is_purged() {
-    let (site, producer) = start(&HUB, scheme("rit"));
+    let (site, producer) = start(&network_with(&HUB, "rit"));
     assert!(site.app("a").fetches("/p/x"));
     eventually("the holder is listed", || {
-        site.api
-            .items("/rit?prefix=/p")
-            .iter()
-            .any(|row| row["router"] == "h")
+        let rit = site.api.items("/rit?prefix=/p");
+        rit.iter().any(|row| row["router"] == "h")
     });
-    let explained = site.api.get("/explain?name=/p/x&edge=e");
-    assert_eq!(
-        json!([explained["holder"], explained["path"]]),
-        json!(["h", ["e", "d", "h"]])
-    );
+    let explanation = site.api.get("/explain?name=/p/x&edge=e");
+    assert_eq!(explanation["holder"], "h");
+    assert_eq!(explanation["path"], json!(["e", "d", "h"]));
+
+    // A request at `e` goes to the hub, and not over its direct link to the origin.
     eventually("the edge knows", || site.report("e")["tables"]["rit"] == 1);
     assert!(site.app("e").fetches("/p/x"));
-    assert_eq!(
-        (
-            producer.asked("/p/x"),
-            site.interests_sent("e", "d"),
-            site.interests_sent("e", "o")
-        ),
-        (1, 1.0, 0.0)
-    );
+    assert_eq!(producer.asked("/p/x"), 1);
+    assert_eq!(site.interests_sent("e", "d"), 1.0);
+    assert_eq!(site.interests_sent("e", "o"), 0.0);
     assert_eq!(holders(&site, "/p/x"), "h");
 
     assert!(run(&["purge", "/p", "--url", &site.api.url]).starts_with("5 routers"));
@@ -105,40 +129,37 @@ fn rit_steers_to_the_holder_and_forgets_it_when_it_is_purged() {
     assert_eq!(holders(&site, "/p/x"), "");
 }
 
+/// Asks the agent itself how many packets it stores, so that no report is needed.
+fn stored_packets(site: &Site, router: &str) -> u64 {
+    let request = InterestBuilder {
+        can_be_prefix: true,
+        ..interest("/localhost/nfd/status/general")
+    };
+    let wire = site.app(router).express(&request.build()).unwrap();
+    let status = Fields::parse(Data::parse(&wire).unwrap().content()).unwrap();
+    status.number(N_CS_ENTRIES).unwrap()
+}
+
+/// The example of the PPCS paper: an object of ten segments is fetched three times, within one
+/// period, across three routers.
 #[test]
 fn ppcs_moves_segments_toward_the_edge() {
-    let (site, _producer) =
-        start(
-            &LINE,
-            |network| {
-                network["planning"] =
-                    json!({ "scheme": "ppcs", "ppcs_threshold": 3, "period_s": 600 })
-            },
-        );
+    let mut network = network_with(&LINE, "ppcs");
+    network["planning"]["ppcs_threshold"] = json!(3);
+    network["planning"]["period_s"] = json!(600);
+    let (site, _producer) = start(&network);
     let mut app = site.app("a");
     for expected in [[4, 2, 1], [7, 3, 0], [10, 0, 0]] {
-        (0..SEGMENTS).for_each(|segment| assert!(app.fetches(&format!("/p/film/seg={segment}"))));
-        let stored = |router| {
-            let status = site.app(router).express(
-                &cacheplane_ndn::InterestBuilder {
-                    can_be_prefix: true,
-                    ..interest("/localhost/nfd/status/general")
-                }
-                .build(),
-            );
-            cacheplane_agent::management::fields::Fields::parse(
-                cacheplane_ndn::Data::parse(&status.unwrap())
-                    .unwrap()
-                    .content(),
-            )
-            .unwrap()
-            .number(135)
-            .unwrap()
-        };
-        assert_eq!(["a", "b", "c"].map(stored), expected);
+        for segment in 0..SEGMENTS {
+            assert!(app.fetches(&format!("/p/film/seg={segment}")));
+        }
+        let stored = ["a", "b", "c"].map(|router| stored_packets(&site, router));
+        assert_eq!(stored, expected);
     }
 }
 
+/// The example network of the PTBCF paper. A copy lies at `r4`, one hop off the way from `r2` to
+/// the origin. Only `ptbcf` leaves that way, for the neighbour with the highest betweenness.
 #[test]
 fn ptbcf_climbs_to_a_copy_that_ctr_misses() {
     let links = [
@@ -149,45 +170,39 @@ fn ptbcf_climbs_to_a_copy_that_ctr_misses() {
         ("r3", "o", 1.0),
         ("r4", "r6", 1.0),
     ];
-    let (site, producer) = start(&links, scheme("ptbcf+edge"));
-    assert!(site.app("r4").fetches("/p/x") && site.app("r2").fetches("/p/x"));
-    assert_eq!(
-        (
-            producer.asked("/p/x"),
-            site.interests_sent("r3", "r4"),
-            holders(&site, "/p/x").as_str()
-        ),
-        (1, 1.0, "r2r4")
-    );
-    site.change(scheme("ctr+edge"));
-    site.settle();
-    assert!(site.app("r4").fetches("/p/y") && site.app("r2").fetches("/p/y"));
-    assert_eq!(
-        (producer.asked("/p/y"), site.interests_sent("r3", "r4")),
-        (2, 1.0)
-    );
+    let (site, producer) = start(&network_with(&links, "ptbcf+edge"));
+    assert!(site.app("r4").fetches("/p/x"));
+    assert!(site.app("r2").fetches("/p/x"));
+    assert_eq!(producer.asked("/p/x"), 1);
+    assert_eq!(site.interests_sent("r3", "r4"), 1.0);
+    assert_eq!(holders(&site, "/p/x"), "r2 r4");
+
+    switch_scheme(&site, "ctr+edge");
+    assert!(site.app("r4").fetches("/p/y"));
+    assert!(site.app("r2").fetches("/p/y"));
+    assert_eq!(producer.asked("/p/y"), 2);
+    assert_eq!(site.interests_sent("r3", "r4"), 1.0, "it must not rise");
 }
 
 #[test]
 fn planned_pins_what_is_popular_where_it_is_asked_for() {
-    let (site, _producer) = start(&HUB, scheme("planned"));
+    let (site, _producer) = start(&network_with(&HUB, "planned"));
     let mut app = site.app("e");
+    let has_replica = || {
+        let rit = site.api.items("/rit?router=e");
+        rit.iter().any(|row| row["planned"] == true)
+    };
+    // Each check also makes a request, which is what makes the name popular.
     eventually("a replica is pinned at the edge", || {
-        app.fetches("/p/hot")
-            && site
-                .api
-                .items("/rit?router=e")
-                .iter()
-                .any(|row| row["planned"] == true)
+        app.fetches("/p/hot") && has_replica()
     });
-    let explained = run(&["explain", "/p/hot", "--edge", "e", "--url", &site.api.url]);
-    assert!(
-        explained.contains("The plan pins a replica there")
-            && explained.contains("from its own store"),
-        "{explained}"
-    );
+    let text = run(&["explain", "/p/hot", "--edge", "e", "--url", &site.api.url]);
+    assert!(text.contains("The plan pins a replica there"), "{text}");
+    assert!(text.contains("from its own store"), "{text}");
 }
 
+/// One flow passes both QoS routers, from the edges `a` and `b`. The scheme is `none`, so only the
+/// flow's adopter stores anything.
 #[test]
 fn another_router_adopts_a_flow_when_its_adopter_is_killed() {
     let links = [
@@ -198,46 +213,58 @@ fn another_router_adopts_a_flow_when_its_adopter_is_killed() {
         ("a", "q2", 2.0),
         ("b", "q1", 2.0),
     ];
-    let (mut site, _producer) = start(&links, |network| {
-        (network["qos"], network["planning"]["scheme"]) =
-            (json!({ "routers": ["q1", "q2"] }), json!("none"))
-    });
+    let mut network = network_with(&links, "none");
+    network["qos"] = json!({ "routers": ["q1", "q2"] });
+    let (mut site, _producer) = start(&network);
     let consumers = ["a", "b"].map(|edge| Consumer::start(&site.socket(edge), "/p/cam-Prompt"));
-    let adopters = |site: &Site| {
-        site.api
-            .items("/flows")
-            .iter()
-            .map(|flow| flow["router"].as_str().unwrap().to_owned())
-            .collect::<Vec<_>>()
+    let adopters = |site: &Site| -> Vec<Value> {
+        let flows = site.api.items("/flows");
+        flows.iter().map(|flow| flow["router"].clone()).collect()
     };
+    let stored = |site: &Site, router| number(&site.report(router)["tables"]["store"]);
+
     eventually("one router has adopted the flow", || {
         adopters(&site).len() == 1
     });
-    let (first, other) = if adopters(&site) == ["q1"] {
+    let (adopter, other) = if adopters(&site) == ["q1"] {
         ("q1", "q2")
     } else {
         ("q2", "q1")
     };
-    let kept = |site: &Site, router| number(&site.report(router)["tables"]["store"]);
-    assert!(kept(&site, first) > 0.0 && kept(&site, other) == 0.0);
-    site.agents.remove(first);
+    assert!(stored(&site, adopter) > 0.0);
+    assert_eq!(stored(&site, other), 0.0);
+
+    site.agents.remove(adopter);
     eventually("the other has adopted it", || {
-        adopters(&site) == [other] && kept(&site, other) > 0.0
+        adopters(&site) == [other] && stored(&site, other) > 0.0
     });
-    consumers.iter().for_each(Consumer::carries_on);
+    for consumer in &consumers {
+        consumer.assert_flowing();
+    }
 }
 
 #[test]
 fn three_schemes_a_payer_and_qos_share_one_network() {
-    let (site, _producer) = start(&HUB, |network| {
-        let with = |prefix, scheme: &str, budget| json!({ "prefix": prefix, "router": "o", "delay_ms": 30, "scheme": scheme, "budget": budget });
-        network["providers"] = json!([
-            with("/p/rit", "rit", 0),
-            with("/p/ppcs", "ppcs", 0),
-            with("/p/ptbcf", "ptbcf", 20)
-        ]);
-        network["qos"] = json!({ "routers": ["d"] });
-    });
+    let provider_of = |scheme: &str, budget: u32| {
+        json!({
+            "prefix": format!("/p/{scheme}"),
+            "router": "o",
+            "delay_ms": 30,
+            "scheme": scheme,
+            "budget": budget,
+        })
+    };
+    let mut network = network_with(&HUB, "lce");
+    network["providers"] = json!([
+        provider_of("rit", 0),
+        provider_of("ppcs", 0),
+        provider_of("ptbcf", 20),
+    ]);
+    network["qos"] = json!({ "routers": ["d"] });
+    let (site, _producer) = start(&network);
+
+    // Each name is placed by its own provider's scheme, and the alarm also at the QoS router.
+    let alarm = "/p/rit/alarm-Prompt-Reliable/1";
     for uri in [
         "/p/rit/x",
         "/p/ptbcf/x",
@@ -246,103 +273,95 @@ fn three_schemes_a_payer_and_qos_share_one_network() {
     ] {
         assert!(site.app("a").fetches(uri));
     }
-    assert!(site.app("d").fetches("/p/rit/alarm-Prompt-Reliable/1"));
-    assert_eq!(
-        ["/p/rit/x", "/p/ppcs/film/seg=0", "/p/ppcs/film/seg=7"].map(|uri| holders(&site, uri)),
-        ["h", "a", "h"]
-    );
-    assert!(
-        holders(&site, "/p/ptbcf/x").starts_with('a')
-            && holders(&site, "/p/rit/alarm-Prompt-Reliable/1").contains('d')
-    );
-    let consumers = [("a", "/p/rit"), ("e", "/p/ppcs"), ("d", "/p/ptbcf")]
-        .map(|(edge, prefix)| Consumer::start(&site.socket(edge), prefix));
+    assert!(site.app("d").fetches(alarm));
+    assert_eq!(holders(&site, "/p/rit/x"), "h");
+    assert_eq!(holders(&site, "/p/ppcs/film/seg=0"), "a");
+    assert_eq!(holders(&site, "/p/ppcs/film/seg=7"), "h");
+    assert!(holders(&site, "/p/ptbcf/x").starts_with('a'));
+    assert!(holders(&site, alarm).contains('d'));
+
+    let consumers = [
+        Consumer::start(&site.socket("a"), "/p/rit"),
+        Consumer::start(&site.socket("e"), "/p/ppcs"),
+        Consumer::start(&site.socket("d"), "/p/ptbcf"),
+    ];
+    let hits_often = |provider: &Value| {
+        provider["hit_ratio"]
+            .as_f64()
+            .is_some_and(|ratio| ratio > 0.1)
+    };
     eventually("every provider hits", || {
-        site.api
-            .items("/providers")
-            .iter()
-            .all(|provider| provider["hit_ratio"].as_f64() > Some(0.1))
+        site.api.items("/providers").iter().all(hits_often)
     });
     eventually("the payer's space fills", || {
-        site.api
-            .items("/allocations")
-            .iter()
-            .any(|row| row["used_packets"] == 20)
+        let allocations = site.api.items("/allocations");
+        allocations.iter().any(|row| row["used_packets"] == 20)
     });
     assert_eq!(site.api.items("/flows")[0]["router"], "d");
-    consumers.iter().for_each(Consumer::carries_on);
+    for consumer in &consumers {
+        consumer.assert_flowing();
+    }
 }
 
-/// Two regions, each an edge behind a core, with the origin between them.
-const REGIONS: [(&str, &str, f64); 6] = [
-    ("w", "west", 1.0),
-    ("w2", "west", 1.0),
-    ("west", "o", 9.0),
-    ("o", "east", 9.0),
-    ("e", "east", 1.0),
-    ("e2", "east", 1.0),
-];
+/// The dedicated packets at a core that the plan gives and that its agent has also applied.
+fn applied_packets(site: &Site, core: &str) -> f64 {
+    let allocations = site.api.items(&format!("/allocations?router={core}"));
+    allocations
+        .iter()
+        .map(|row| number(&row["applied_packets"]).min(number(&row["packets"])))
+        .sum()
+}
 
 #[test]
 fn dedicated_space_follows_demand_within_three_periods() {
-    let (site, _producer) = start(&REGIONS, |network| {
-        (
-            network["planning"]["core_share"],
-            network["planning"]["period_s"],
-            network["providers"][0]["budget"],
-        ) = (json!(0.4), json!(1), json!(40));
+    let mut network = network_with(&REGIONS, "lce");
+    network["planning"]["core_share"] = json!(0.4);
+    network["planning"]["period_s"] = json!(1);
+    network["providers"][0]["budget"] = json!(40);
+    let (site, _producer) = start(&network);
+
+    let western_consumer = Consumer::start(&site.socket("w"), "/p");
+    eventually("the space is in the west", || {
+        applied_packets(&site, "west") == 40.0
     });
-    let applied = |core: &str| {
-        site.api
-            .items(&format!("/allocations?router={core}"))
-            .iter()
-            .map(|row| number(&row["applied_packets"]).min(number(&row["packets"])))
-            .sum::<f64>()
-    };
-    let west = Consumer::start(&site.socket("w"), "/p");
-    eventually("the space is in the west", || applied("west") == 40.0);
-    site.await_periods(3);
-    drop(west);
-    let (_east, moved) = (Consumer::start(&site.socket("e"), "/p"), site.periods());
+    site.wait_for_periods(3);
+
+    drop(western_consumer);
+    let _eastern_consumer = Consumer::start(&site.socket("e"), "/p");
+    let periods_before = site.periods();
     eventually("the space is in the east", || {
-        applied("east") >= 30.0 && applied("west") <= 10.0
+        applied_packets(&site, "east") >= 30.0 && applied_packets(&site, "west") <= 10.0
     });
-    assert!(
-        site.periods() - moved <= 3,
-        "it took {} periods",
-        site.periods() - moved
-    );
-    assert!(
-        site.api
-            .items("/plans")
-            .iter()
-            .any(|plan| plan["reason"] == "demand moved")
-    );
+    let periods_taken = site.periods() - periods_before;
+    assert!(periods_taken <= 3, "it took {periods_taken} periods");
+    let plans = site.api.items("/plans");
+    assert!(plans.iter().any(|plan| plan["reason"] == "demand moved"));
 }
 
+/// Two providers get the same requests for 120 objects. One rents 80 packets at the core `b`.
 #[test]
 fn with_equal_traffic_the_payer_hits_more() {
-    let (site, _producer) = start(&LINE, |network| {
-        network["providers"] = json!([provider("/p/pays", "o"), provider("/p/free", "o")]);
-        network["providers"][0]["budget"] = json!(80);
-        // Only the core has a large store. Any above it would fill with whoever the core serves worse.
-        network["defaults"]["cache"] = json!(10);
-        (
-            network["routers"][1]["cache"],
-            network["routers"][1]["rentable"],
-        ) = (json!(100), json!(80));
-    });
-    let (mut app, mut rng) = (site.app("a"), fastrand::Rng::with_seed(1));
+    let mut network = network_with(&LINE, "lce");
+    network["providers"] = json!([provider("/p/pays", "o"), provider("/p/free", "o")]);
+    network["providers"][0]["budget"] = json!(80);
+    // Only the core has a large store. One nearer to the origin would fill with the packets that
+    // the core misses, which would even out the two providers.
+    network["defaults"]["cache"] = json!(10);
+    network["routers"][1]["cache"] = json!(100);
+    network["routers"][1]["rentable"] = json!(80);
+    let (site, _producer) = start(&network);
+
+    let mut app = site.app("a");
+    let mut rng = fastrand::Rng::with_seed(1);
     for _ in 0..1000 {
         let object = rng.u32(..120);
-        assert!(
-            ["pays", "free"]
-                .iter()
-                .all(|provider| app.fetches(&format!("/p/{provider}/{object}")))
-        );
+        assert!(app.fetches(&format!("/p/pays/{object}")));
+        assert!(app.fetches(&format!("/p/free/{object}")));
     }
-    site.await_periods(2);
-    let [pays, free] = [0, 1].map(|at| number(&site.api.items("/providers")[at]["hits"]) / 1000.0);
-    println!("hit ratio {pays} paying and {free} not");
-    assert!(pays > free + 0.3);
+    site.wait_for_periods(2);
+    let providers = site.api.items("/providers");
+    let paying = number(&providers[0]["hits"]) / 1000.0;
+    let free = number(&providers[1]["hits"]) / 1000.0;
+    println!("hit ratio {paying} paying and {free} not");
+    assert!(paying > free + 0.3);
 }

@@ -1,281 +1,156 @@
-//! NDN applications that block.
+//! An NDN application that a test drives step by step, with calls that block.
 
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use cacheplane_agent::management::fields::Fields;
-use cacheplane_ndn::{Data, DataBuilder, Frame, Interest, InterestBuilder, LpHeader, NameBuf, tlv};
+use cacheplane_ndn::{Data, Frame, Interest, InterestBuilder, tlv};
 
-use super::{PATIENCE, eventually};
+use super::{describe, eventually, interest, name, sleep_ms};
 
-pub const SEGMENTS: u64 = 10;
+/// How long to wait for a frame that must come.
+const FRAME_TIMEOUT: Duration = Duration::from_secs(15);
+/// How long a socket must stay silent to show that no frame is coming.
+const SILENCE: Duration = Duration::from_millis(250);
+/// The lifetime of a probe for a route. It is short, so that the next attempt comes soon.
+const PROBE_LIFETIME_MS: u64 = 500;
 
-pub fn name(uri: &str) -> NameBuf {
-    uri.parse().unwrap()
-}
-
-/// A builder for a name that lives as long as the test.
-pub fn interest(uri: &str) -> InterestBuilder<'static> {
-    InterestBuilder::new(Box::leak(Box::new(name(uri))).as_name(), fastrand::u32(..))
-}
-
-pub fn data(uri: &str, freshness_ms: u64) -> Vec<u8> {
-    DataBuilder {
-        freshness_ms: Some(freshness_ms),
-        ..DataBuilder::new(name(uri).as_name(), b"content")
-    }
-    .build()
-}
-
-/// Data of exactly this size on the wire.
-pub fn data_of_size(uri: &str, size: usize) -> Vec<u8> {
-    let build = |content: usize| DataBuilder::new(name(uri).as_name(), &vec![7; content]).build();
-    build(size - (build(1000).len() - 1000))
-}
-
-pub fn framed(header: LpHeader<'_>, packet: &[u8]) -> Vec<u8> {
-    let mut wire = Vec::new();
-    header.write(&mut wire, packet);
-    wire
-}
-
-/// A frame in a few words, such as `Data /a` or `Nack NoRoute`.
-pub fn describe(wire: Option<&[u8]>) -> String {
-    let Some(frame) = wire.map(|wire| Frame::parse(wire).unwrap()) else {
-        return "nothing".into();
-    };
-    match (frame.header.nack, Interest::parse(frame.payload)) {
-        (Some(reason), _) => format!("Nack {reason:?}"),
-        (None, Ok(interest)) => format!("Interest {}", interest.name()),
-        (None, Err(_)) => format!("Data {}", Data::parse(frame.payload).unwrap().name()),
-    }
-}
-
-pub struct App {
-    pub socket: UnixStream,
-    buffer: Vec<u8>,
+/// A connection to a forwarder's Unix socket.
+pub(crate) struct App {
+    pub(super) socket: UnixStream,
+    /// Bytes that have been read, but not yet returned as a frame.
+    unread: Vec<u8>,
 }
 
 impl App {
-    pub fn connect(path: &str) -> Self {
+    /// Waits until a forwarder listens at the path, and connects to it.
+    pub(crate) fn connect(path: &str) -> Self {
         let mut socket = None;
         eventually(&format!("{path} listens"), || {
-            UnixStream::connect(path)
-                .map(|made| socket = Some(made))
-                .is_ok()
+            socket = UnixStream::connect(path).ok();
+            socket.is_some()
         });
         Self {
             socket: socket.unwrap(),
-            buffer: Vec::new(),
+            unread: Vec::new(),
         }
     }
 
-    pub fn send(&mut self, wire: &[u8]) -> &mut Self {
+    pub(crate) fn send(&mut self, wire: &[u8]) {
         self.socket.write_all(wire).unwrap();
-        self
     }
 
-    pub fn within(&mut self, wait: Duration) -> Option<Vec<u8>> {
+    /// Sends a plain Interest for a name, and does not wait for an answer.
+    pub(crate) fn ask(&mut self, uri: &str) {
+        self.send(&interest(uri).build());
+    }
+
+    /// The next frame, unless the socket is closed or stays silent for this long.
+    pub(crate) fn receive_within(&mut self, wait: Duration) -> Option<Vec<u8>> {
         self.socket.set_read_timeout(Some(wait)).unwrap();
         loop {
-            if let Some(size) =
-                tlv::element_size(&self.buffer).filter(|&size| size <= self.buffer.len())
+            if let Some(size) = tlv::element_size(&self.unread)
+                && size <= self.unread.len()
             {
-                return Some(self.buffer.drain(..size).collect());
+                return Some(self.unread.drain(..size).collect());
             }
             let mut bytes = [0; 9000];
-            let count = self
-                .socket
-                .read(&mut bytes)
-                .ok()
-                .filter(|&count| count > 0)?;
-            self.buffer.extend_from_slice(&bytes[..count]);
+            match self.socket.read(&mut bytes) {
+                Ok(0) | Err(_) => return None,
+                Ok(count) => self.unread.extend_from_slice(&bytes[..count]),
+            }
         }
     }
 
+    /// The next frame, which must come.
     #[track_caller]
-    pub fn receive(&mut self) -> Vec<u8> {
-        self.within(PATIENCE / 4).expect("a frame should have come")
+    pub(crate) fn receive(&mut self) -> Vec<u8> {
+        self.receive_within(FRAME_TIMEOUT)
+            .expect("a frame should have come")
     }
 
-    /// Asserts what comes next, as [`describe`] puts it.
+    /// Asserts what the next frame is, in the words of [`describe`], and returns it.
     #[track_caller]
-    pub fn gets(&mut self, expected: &str) -> Vec<u8> {
-        let wire = self.within(if expected == "nothing" {
-            Duration::from_millis(250)
-        } else {
-            PATIENCE / 4
-        });
-        assert_eq!(describe(wire.as_deref()), expected);
-        wire.unwrap_or_default()
+    pub(crate) fn gets(&mut self, expected: &str) -> Vec<u8> {
+        let wire = self.receive_within(FRAME_TIMEOUT);
+        assert_eq!(wire.as_deref().map(describe).as_deref(), Some(expected));
+        wire.unwrap()
     }
 
-    /// The Data, unless the Interest is refused or its lifetime ends.
-    pub fn express(&mut self, wire: &[u8]) -> Option<Vec<u8>> {
+    /// Asserts that no frame comes for a while.
+    #[track_caller]
+    pub(crate) fn gets_nothing(&mut self) {
+        let wire = self.receive_within(SILENCE);
+        assert_eq!(wire.as_deref().map(describe), None);
+    }
+
+    /// Sends an Interest and returns its Data, unless it is refused or its lifetime ends. Other
+    /// packets that come meanwhile are discarded.
+    pub(crate) fn express(&mut self, wire: &[u8]) -> Option<Vec<u8>> {
         let interest = Interest::parse(wire).unwrap();
+        let lifetime = Duration::from_millis(interest.lifetime_ms());
         self.send(wire);
         loop {
-            let answer = self.within(Duration::from_millis(interest.lifetime_ms()))?;
-            let frame = Frame::parse(&answer)
-                .ok()
-                .filter(|frame| frame.header.nack.is_none())?;
+            let answer = self.receive_within(lifetime)?;
+            let frame = Frame::parse(&answer).ok()?;
+            if frame.header.nack.is_some() {
+                return None;
+            }
             assert!(
                 frame.header.extension.is_empty(),
                 "the routers' own header reached an application"
             );
-            if Data::parse(frame.payload)
-                .is_ok_and(|data| data.name().starts_with(interest.base_name()))
+            if let Ok(data) = Data::parse(frame.payload)
+                && data.name().starts_with(interest.base_name())
             {
                 return Some(frame.payload.into());
             }
         }
     }
 
-    pub fn fetches(&mut self, uri: &str) -> bool {
+    /// Whether a plain Interest for this name is answered with Data.
+    #[must_use]
+    pub(crate) fn fetches(&mut self, uri: &str) -> bool {
         self.express(&interest(uri).build()).is_some()
     }
 
     /// Waits until routes lead to a producer of the prefix.
     #[track_caller]
-    pub fn reaches(&mut self, prefix: &str) {
-        let probe = || {
-            InterestBuilder {
-                lifetime_ms: Some(500),
-                ..interest(&format!("{prefix}/probe/{}", fastrand::u64(..)))
-            }
-            .build()
-        };
+    pub(crate) fn wait_for_route(&mut self, prefix: &str) {
         eventually(&format!("{prefix} can be reached"), || {
-            self.express(&probe()).is_some()
+            // The name is new each time, so that no store can answer.
+            let uri = format!("{prefix}/probe/{}", fastrand::u64(..));
+            let probe = InterestBuilder {
+                lifetime_ms: Some(PROBE_LIFETIME_MS),
+                ..interest(&uri)
+            };
+            self.express(&probe.build()).is_some()
         });
     }
 
-    pub fn command(&mut self, command: &str, parameters: &Fields) -> Result<Fields, String> {
-        // NFD wants each command signed later than the last.
-        super::pause(1);
+    /// Sends a management command such as `faces/create`. An error starts with its status code.
+    pub(crate) fn command(&mut self, command: &str, parameters: &Fields) -> Result<Fields, String> {
+        // NFD wants each command to be signed at least a millisecond later than the one before.
+        sleep_ms(1);
         let reply = self
             .express(&parameters.command(command))
             .ok_or("no reply")?;
         Fields::from_response(Data::parse(&reply).unwrap().content())
     }
 
+    /// Routes a prefix to this application.
     #[track_caller]
-    pub fn register(&mut self, prefix: &str, more: &[(u64, u64)]) -> &mut Self {
-        self.command(
-            "rib/register",
-            &Fields::default()
-                .with_name(name(prefix).as_name())
-                .with_numbers(more.iter().copied()),
-        )
-        .unwrap();
-        self
-    }
-}
-
-/// Answers every name under a prefix until it is dropped. Segmented objects have [`SEGMENTS`] segments.
-pub struct Producer {
-    socket: UnixStream,
-    asked: Arc<Mutex<Vec<String>>>,
-}
-
-impl Producer {
-    pub fn start(path: &str, prefix: &str) -> Self {
-        let mut app = App::connect(path);
-        let (socket, asked) = (
-            app.register(prefix, &[]).socket.try_clone().unwrap(),
-            Arc::<Mutex<Vec<String>>>::default(),
-        );
-        let record = asked.clone();
-        std::thread::spawn(move || {
-            while let Some(wire) = app.within(100 * PATIENCE) {
-                let name = Interest::parse(Frame::parse(&wire).unwrap().payload)
-                    .unwrap()
-                    .name();
-                let (final_segment, freshness_ms) =
-                    (name.split_segment().map(|_| SEGMENTS - 1), Some(600_000));
-                record.lock().unwrap().push(name.to_string());
-                _ = app.socket.write_all(
-                    &DataBuilder {
-                        final_segment,
-                        freshness_ms,
-                        ..DataBuilder::new(name, &[1; 1024])
-                    }
-                    .build(),
-                );
-            }
-        });
-        Self { socket, asked }
+    pub(crate) fn register(&mut self, prefix: &str) {
+        self.register_with(prefix, &[]);
     }
 
-    /// The Interests that it has had for names that start so.
-    pub fn asked(&self, start: &str) -> usize {
-        self.asked
-            .lock()
-            .unwrap()
-            .iter()
-            .filter(|name| name.starts_with(start))
-            .count()
-    }
-}
-
-impl Drop for Producer {
-    fn drop(&mut self) {
-        _ = self.socket.shutdown(std::net::Shutdown::Both);
-    }
-}
-
-/// Asks without pause until it is dropped: for new names, and for a few that the caches will hold.
-pub struct Consumer {
-    /// Requests that were answered, and Interests that were not.
-    counts: Arc<[AtomicUsize; 2]>,
-}
-
-impl Consumer {
-    pub fn start(path: &str, prefix: &str) -> Self {
-        let (mut app, prefix, counts) = (
-            App::connect(path),
-            prefix.to_owned(),
-            Arc::<[AtomicUsize; 2]>::default(),
-        );
-        app.reaches(&prefix);
-        let shared = Arc::downgrade(&counts);
-        std::thread::spawn(move || {
-            while let Some(counts) = shared.upgrade() {
-                let object = if fastrand::bool() {
-                    fastrand::u64(..30)
-                } else {
-                    fastrand::u64(..)
-                };
-                let wire = InterestBuilder {
-                    lifetime_ms: Some(8000),
-                    ..InterestBuilder::new(
-                        name(&format!("{prefix}/{object}")).as_name(),
-                        fastrand::u32(..),
-                    )
-                }
-                .build();
-                counts[usize::from(app.express(&wire).is_none())].fetch_add(1, Ordering::Relaxed);
-                drop(counts);
-                super::pause(5);
-            }
-        });
-        Self { counts }
-    }
-
-    /// Waits for more answers, and asserts that no Interest has ever failed.
+    /// Registers a route with further fields, each given as its TLV type and its number.
     #[track_caller]
-    pub fn carries_on(&self) {
-        let goal = self.counts[0].load(Ordering::Relaxed) + 20;
-        eventually("traffic flows", || {
-            self.counts[0].load(Ordering::Relaxed) >= goal
-        });
-        assert_eq!(
-            self.counts[1].load(Ordering::Relaxed),
-            0,
-            "Interests failed"
-        );
+    pub(crate) fn register_with(&mut self, prefix: &str, fields: &[(u64, u64)]) {
+        let route = Fields::default()
+            .with_name(name(prefix).as_name())
+            .with_numbers(fields.iter().copied());
+        self.command("rib/register", &route).unwrap();
     }
 }

@@ -1,121 +1,133 @@
-//! Programs that run to their end, and programs that keep running.
+//! Runs programs, either to their end or in the background.
 
+use std::fs::File;
 use std::io::{Read, Seek};
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, Command, ExitStatus};
 
-use super::{Value, eventually};
+use serde_json::Value;
+use tempfile::NamedTempFile;
 
-/// The binary, with none of the caller's own settings.
-pub fn cacheplane(arguments: &[&str]) -> Command {
+use super::eventually;
+
+/// How much of the end of each process's log a failing test prints.
+const LOG_TAIL_BYTES: usize = 1500;
+/// With pages of 4 KiB.
+const PAGES_PER_MIB: u64 = 256;
+
+/// A command that runs the binary, without any settings from the caller's environment.
+pub(crate) fn cacheplane(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_cacheplane"));
-    std::env::vars()
-        .filter(|(name, _)| name.starts_with("CACHEPLANE_") || name == "RUST_LOG")
-        .for_each(|(name, _)| _ = command.env_remove(name));
+    for (name, _) in std::env::vars() {
+        if name.starts_with("CACHEPLANE_") || name == "RUST_LOG" {
+            command.env_remove(name);
+        }
+    }
     command.args(arguments);
     command
 }
 
-/// Its standard output.
+/// Runs a command that must succeed, and returns its standard output.
 #[track_caller]
-pub fn succeeds(command: &mut Command) -> String {
+pub(crate) fn succeeds(command: &mut Command) -> String {
     let output = command.output().unwrap();
-    let [out, error] =
-        [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+    let status = output.status;
+    let stdout = String::from_utf8_lossy(&output.stdout);
+    let stderr = String::from_utf8_lossy(&output.stderr);
     assert!(
-        output.status.success(),
-        "{command:?}: {}\n{out}\n{error}",
-        output.status
+        status.success(),
+        "{command:?}: {status}\n{stdout}\n{stderr}"
     );
-    out
+    stdout.into_owned()
 }
 
+/// Runs the binary, which must succeed, and returns its standard output.
 #[track_caller]
-pub fn run(arguments: &[&str]) -> String {
+pub(crate) fn run(arguments: &[&str]) -> String {
     succeeds(&mut cacheplane(arguments))
 }
 
+/// Runs the binary with `--json` added, and returns what it printed.
 #[track_caller]
-pub fn run_json(arguments: &[&str]) -> Value {
-    serde_json::from_str(&succeeds(cacheplane(arguments).arg("--json"))).unwrap()
+pub(crate) fn run_json(arguments: &[&str]) -> Value {
+    let stdout = succeeds(cacheplane(arguments).arg("--json"));
+    serde_json::from_str(&stdout).unwrap()
 }
 
-/// Asserts a refusal that is no crash, prints no result, and has these words.
+/// Asserts that the binary fails without crashing, prints no result, and gives an error that
+/// contains these words.
 #[track_caller]
-pub fn refused(arguments: &[&str], words: &str) {
+pub(crate) fn assert_refused(arguments: &[&str], words: &str) {
     let output = cacheplane(arguments).output().unwrap();
-    let error = String::from_utf8_lossy(&output.stderr);
-    assert!(
-        matches!(output.status.code(), Some(1 | 2))
-            && output.stdout.is_empty()
-            && error.contains(words),
-        "{arguments:?}: {}: {error}",
-        output.status
-    );
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    let context = format!("{arguments:?}: {}: {stderr}", output.status);
+    // A command fails with 1, and clap refuses bad flags with 2. A panic would give 101.
+    assert!(matches!(output.status.code(), Some(1 | 2)), "{context}");
+    assert!(output.stdout.is_empty(), "{context}");
+    assert!(stderr.contains(words), "{context}");
 }
 
-/// Killed when dropped.
-pub struct Process {
+/// A program in the background. It is killed when this is dropped.
+pub(crate) struct Process {
     child: Child,
-    log: tempfile::NamedTempFile,
+    /// Its standard output and standard error together.
+    log: NamedTempFile,
 }
 
 impl Process {
-    pub fn start(command: &mut Command) -> Self {
-        let log = tempfile::NamedTempFile::new().unwrap();
-        let sink = || {
-            Stdio::from(
-                std::fs::File::options()
-                    .append(true)
-                    .open(log.path())
-                    .unwrap(),
-            )
-        };
-        Self {
-            child: command.stdout(sink()).stderr(sink()).spawn().unwrap(),
-            log,
-        }
+    pub(crate) fn start(command: &mut Command) -> Self {
+        let log = NamedTempFile::new().unwrap();
+        let open_log = || File::options().append(true).open(log.path()).unwrap();
+        let child = command
+            .stdout(open_log())
+            .stderr(open_log())
+            .spawn()
+            .unwrap();
+        Self { child, log }
     }
 
-    /// Both outputs so far.
-    pub fn log(&self) -> String {
-        let (mut file, mut bytes) = (self.log.as_file(), Vec::new());
-        file.rewind()
-            .and_then(|()| file.read_to_end(&mut bytes))
-            .unwrap();
+    /// Everything that it has printed so far.
+    pub(crate) fn log(&self) -> String {
+        let mut file = self.log.as_file();
+        let mut bytes = Vec::new();
+        file.rewind().unwrap();
+        file.read_to_end(&mut bytes).unwrap();
         String::from_utf8_lossy(&bytes).into_owned()
     }
 
+    /// Waits until it has printed these words.
     #[track_caller]
-    pub fn logs(&self, words: &str) {
+    pub(crate) fn wait_for_log(&self, words: &str) {
         eventually(&format!("the log has {words:?}"), || {
             self.log().contains(words)
         });
     }
 
-    pub fn signal(&self, name: &str) {
-        succeeds(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]));
+    /// Sends it a signal, named as in `TERM`.
+    pub(crate) fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.child.id());
+        succeeds(Command::new("sh").args(["-c", &kill]));
     }
 
-    pub fn stop(&mut self, signal: &str) -> ExitStatus {
+    /// Sends it a signal, and waits for it to end.
+    pub(crate) fn stop(&mut self, signal: &str) -> ExitStatus {
         self.signal(signal);
-        self.wait()
-    }
-
-    pub fn kill(&mut self) {
-        _ = self.child.kill();
-        _ = self.child.wait();
-    }
-
-    pub fn wait(&mut self) -> ExitStatus {
         eventually("the process has ended", || {
             self.child.try_wait().unwrap().is_some()
         });
         self.child.wait().unwrap()
     }
 
-    pub fn resident_mib(&self) -> u64 {
-        let pages = std::fs::read_to_string(format!("/proc/{}/statm", self.child.id())).unwrap();
-        pages.split(' ').nth(1).unwrap().parse::<u64>().unwrap() / 256
+    /// Ends it at once, as a crash would. It may have ended already.
+    pub(crate) fn kill(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+
+    /// The physical memory that it holds.
+    pub(crate) fn resident_mib(&self) -> u64 {
+        let statm = std::fs::read_to_string(format!("/proc/{}/statm", self.child.id())).unwrap();
+        let resident_pages: u64 = statm.split(' ').nth(1).unwrap().parse().unwrap();
+        resident_pages / PAGES_PER_MIB
     }
 }
 
@@ -124,11 +136,8 @@ impl Drop for Process {
         self.kill();
         if std::thread::panicking() {
             let log = self.log();
-            println!(
-                "--- process {}\n{}",
-                self.child.id(),
-                &log[log.ceil_char_boundary(log.len().saturating_sub(1500))..]
-            );
+            let tail_start = log.ceil_char_boundary(log.len().saturating_sub(LOG_TAIL_BYTES));
+            println!("--- process {}\n{}", self.child.id(), &log[tail_start..]);
         }
     }
 }
