@@ -1,4 +1,4 @@
-//! What the engine asks of its driver.
+//! What the engine asks its driver to send.
 
 use std::rc::Rc;
 
@@ -11,15 +11,18 @@ use crate::header::{Extension, Provenance, Sighting, Steer, Trail};
 /// The type of an outgoing packet, with the header that belongs to that type.
 #[derive(Clone, Copy, Debug)]
 pub enum Carried<'a> {
+    /// An Interest, and what it has gathered on its way.
     Interest(&'a Trail),
+    /// A Nack, and the steering that the refused Interest arrived with.
     Nack(NackReason, Steer),
+    /// Data, and what it has gathered on its way back.
     Data(&'a Provenance),
-    /// Has no packet.
+    /// A header alone, with no packet.
     Sighting(Sighting<'a>),
 }
 
 impl<'a> Carried<'a> {
-    /// For a face that leads to an agent. Nothing else may be sent it.
+    /// The header field to send with the packet. Only a face that leads to an agent may get it.
     #[inline]
     pub fn extension(self) -> Extension<'a> {
         match self {
@@ -34,18 +37,25 @@ impl<'a> Carried<'a> {
     }
 }
 
+/// A packet to send, and what its NDNLPv2 header should say.
 #[derive(Clone, Copy, Debug)]
 pub struct Outgoing<'a> {
+    /// The face to send it on.
     pub face: FaceId,
+    /// What kind of packet it is.
     pub carried: Carried<'a>,
+    /// The encoded Interest or Data. A Nack has the Interest that it refuses.
     pub wire: &'a [u8],
-    /// The same bytes, where they are already shared.
+    /// The same bytes as `wire`, if they are reference-counted. A driver that must keep them can
+    /// then do so without a copy.
     pub shared: Option<&'a Rc<[u8]>>,
+    /// The PIT token of the Interest that this answers. Empty if there is none.
     pub pit_token: &'a [u8],
-    /// The face that the packet came in by, if it did.
+    /// The face that the packet came in by. `None` if this router made it, or had it in store.
     pub from: Option<FaceId>,
-    /// Goes first on a face that is backed up.
+    /// Whether its QoS class lets it go first on a face that has a queue.
     pub prompt: bool,
+    /// Whether it arrived with a congestion mark, which must be passed on.
     pub congestion_mark: bool,
 }
 
@@ -65,9 +75,11 @@ impl<'a> Outgoing<'a> {
     }
 }
 
+/// Takes a forwarder's output. Each driver has its own.
 pub trait Outbox {
+    /// Sends a packet, or queues it. Its bytes are borrowed for this call only.
     fn send(&mut self, packet: Outgoing<'_>);
 
-    /// A message for the controller.
+    /// Sends a message to the controller.
     fn tell(&mut self, message: AgentMessage);
 }
