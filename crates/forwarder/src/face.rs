@@ -1,6 +1,11 @@
-//! Faces, as the engine knows them.
+//! Faces, as the engine knows them. Their sockets belong to the driver.
 
-/// A slot and a generation, so that a record of a closed face never reaches the slot's next user.
+use slab::Slab;
+
+/// Identifies one face for as long as it is open.
+///
+/// A closed face's slot is used again, but with another generation. An old id therefore never
+/// leads to the slot's next user.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FaceId {
     slot: u32,
@@ -8,97 +13,126 @@ pub struct FaceId {
 }
 
 impl FaceId {
-    /// The router's own store, which asks for the replicas that it must fill.
+    /// Stands for the router's own store, when that asks for a replica. It is never open.
     pub(crate) const STORE: Self = Self {
         slot: u32::MAX,
         generation: 0,
     };
 
-    /// Small and dense, for a driver to index its own table by.
+    /// A small number that no other open face has, for a driver to index its own table by.
     #[inline]
     pub fn slot(self) -> usize {
         self.slot as usize
     }
 }
 
+/// Who is at the other end of a face.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FaceKind {
     /// An application on this machine.
     Local,
-    /// Any other peer that is not one of our routers.
+    /// A peer on another machine that is not one of our agents.
     Remote,
-    /// A configured neighbour that runs an agent. Only its headers are believed.
+    /// A configured neighbour that runs an agent. Only its [header](crate::header) is believed.
     Agent,
 }
 
-#[derive(Clone, Copy)]
 struct Face {
     generation: u32,
-    kind: Option<FaceKind>,
+    kind: FaceKind,
     up: bool,
 }
 
+/// The open faces.
 #[derive(Default)]
 pub(crate) struct Faces {
-    slots: Vec<Face>,
-    free: Vec<u32>,
+    open: Slab<Face>,
+    last_generation: u32,
 }
 
 impl Faces {
-    pub fn add(&mut self, kind: FaceKind) -> FaceId {
-        let slot = self.free.pop().unwrap_or_else(|| {
-            self.slots.push(Face {
-                generation: 0,
-                kind: None,
-                up: false,
-            });
-            self.slots.len() as u32 - 1
-        });
-        let face = &mut self.slots[slot as usize];
-        *face = Face {
-            generation: face.generation.wrapping_add(1),
-            kind: Some(kind),
+    pub(crate) fn add(&mut self, kind: FaceKind) -> FaceId {
+        self.last_generation = self.last_generation.wrapping_add(1);
+        let generation = self.last_generation;
+        let slot = self.open.insert(Face {
+            generation,
+            kind,
             up: true,
-        };
-        FaceId {
-            slot,
-            generation: face.generation,
+        }) as u32;
+        FaceId { slot, generation }
+    }
+
+    pub(crate) fn remove(&mut self, id: FaceId) {
+        if self.is_open(id) {
+            self.open.remove(id.slot());
         }
     }
 
-    pub fn remove(&mut self, id: FaceId) {
-        if self.kind(id).is_some() {
-            self.slots[id.slot()].kind = None;
-            self.free.push(id.slot);
+    pub(crate) fn set_kind(&mut self, id: FaceId, kind: FaceKind) {
+        if self.is_open(id) {
+            self.open[id.slot()].kind = kind;
         }
     }
 
-    pub fn set_kind(&mut self, id: FaceId, kind: FaceKind) {
-        if self.kind(id).is_some() {
-            self.slots[id.slot()].kind = Some(kind);
-        }
-    }
-
-    pub fn set_up(&mut self, id: FaceId, up: bool) {
-        if self.kind(id).is_some() {
-            self.slots[id.slot()].up = up;
+    pub(crate) fn set_up(&mut self, id: FaceId, up: bool) {
+        if self.is_open(id) {
+            self.open[id.slot()].up = up;
         }
     }
 
     #[inline]
-    pub fn kind(&self, id: FaceId) -> Option<FaceKind> {
-        self.slots
+    fn get(&self, id: FaceId) -> Option<&Face> {
+        self.open
             .get(id.slot())
-            .filter(|face| face.generation == id.generation)?
-            .kind
+            .filter(|face| face.generation == id.generation)
+    }
+
+    /// `None` for a face that has closed.
+    #[inline]
+    pub(crate) fn kind(&self, id: FaceId) -> Option<FaceKind> {
+        self.get(id).map(|face| face.kind)
     }
 
     #[inline]
-    pub fn is_up(&self, id: FaceId) -> bool {
-        self.kind(id).is_some() && self.slots[id.slot()].up
+    pub(crate) fn is_open(&self, id: FaceId) -> bool {
+        self.get(id).is_some()
     }
 
-    pub fn len(&self) -> usize {
-        self.slots.len() - self.free.len()
+    #[inline]
+    pub(crate) fn is_up(&self, id: FaceId) -> bool {
+        self.get(id).is_some_and(|face| face.up)
+    }
+
+    #[inline]
+    pub(crate) fn is_agent(&self, id: FaceId) -> bool {
+        self.kind(id) == Some(FaceKind::Agent)
+    }
+
+    #[inline]
+    pub(crate) fn is_local(&self, id: FaceId) -> bool {
+        self.kind(id) == Some(FaceKind::Local)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.open.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_closed_faces_id_does_not_reach_the_next_user_of_its_slot() {
+        let mut faces = Faces::default();
+        let old = faces.add(FaceKind::Local);
+        faces.remove(old);
+        let new = faces.add(FaceKind::Agent);
+        assert_eq!(new.slot(), old.slot());
+
+        faces.set_up(old, false);
+        faces.remove(old);
+        assert_eq!(faces.kind(old), None);
+        assert!(faces.is_up(new));
     }
 }
