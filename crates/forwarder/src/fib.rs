@@ -1,158 +1,128 @@
-//! Next hops: the controller's routes to prefixes and to routers, joined with the local RIB.
+//! The Forwarding Information Base: which faces lead to a name, or to another router.
+//!
+//! Routes come from two places. *Local* routes are added by applications and operators, and are in
+//! the [`Rib`]. *Managed* routes come from the controller, and name a neighbour and not a face.
 
-use cacheplane_model::policy::{NextHops, Target};
-use cacheplane_model::{Micros, NameKey, PrefixTable, RouterId, SECOND};
+use cacheplane_model::policy::NextHops;
+use cacheplane_model::{PrefixTable, RouterId};
 use cacheplane_ndn::Name;
 use smallvec::SmallVec;
 
 use crate::face::Faces;
+use crate::targets::Targets;
 use crate::{FaceId, Rib};
 
-/// A target that lets this many Interests in a row time out is avoided for a while.
-const SILENCES: u8 = 3;
-const AVOIDANCE: Micros = 5 * SECOND;
-/// The cost that management shows for a route from the controller.
+/// The cost that management shows for a managed route.
 pub(crate) const MANAGED_COST: u64 = 1_000;
 
+#[derive(Clone, Copy)]
+pub(crate) struct Hop {
+    pub face: FaceId,
+    pub cost: u64,
+}
+
+/// Where an Interest could go.
 #[derive(Default)]
 pub(crate) struct Choices {
-    /// Faces and costs, cheapest first. A face may be down.
-    pub hops: SmallVec<[(FaceId, u64); 4]>,
-    /// Whether the controller has a route, even if no hop of it is alive.
+    /// Local routes by rising cost, and then the managed one. A local route's face may be down.
+    pub hops: SmallVec<[Hop; 4]>,
+    /// Whether there is a managed route, even if none of its faces is up.
     pub managed: bool,
 }
 
+impl Choices {
+    /// Adds a hop, unless its face is a choice already.
+    #[inline]
+    pub(crate) fn add(&mut self, face: FaceId, cost: u64) {
+        if self.hops.iter().all(|hop| hop.face != face) {
+            self.hops.push(Hop { face, cost });
+        }
+    }
+
+    /// Whether there is a hop now, or a managed route that may soon have one.
+    #[inline]
+    pub(crate) fn has_route(&self) -> bool {
+        self.managed || !self.hops.is_empty()
+    }
+}
+
+/// The face that leads to a neighbouring router.
 #[derive(Clone, Copy)]
-struct Reach {
-    target: Target,
-    silences: u8,
-    avoided_until: Micros,
-}
-
-#[derive(Default)]
-pub(crate) struct Targets {
-    by_router: Vec<Option<Reach>>,
-    /// Each store's router, after the capacity up to and including it.
-    homes: Vec<(u64, RouterId)>,
-}
-
-impl Targets {
-    pub fn new(targets: &[Target]) -> Self {
-        let mut table = Self::default();
-        table.by_router.resize(
-            targets
-                .iter()
-                .map(|target| target.router as usize + 1)
-                .max()
-                .unwrap_or(0),
-            None,
-        );
-        for &target in targets {
-            table.by_router[target.router as usize] = Some(Reach {
-                target,
-                silences: 0,
-                avoided_until: 0,
-            });
-            let below = table.homes.last().map_or(0, |home| home.0);
-            table.homes.extend(
-                (target.cache > 0).then_some((below + u64::from(target.cache), target.router)),
-            );
-        }
-        table
-    }
-
-    #[inline]
-    pub fn get(&self, router: RouterId) -> Option<&Target> {
-        self.by_router
-            .get(router as usize)?
-            .as_ref()
-            .map(|reach| &reach.target)
-    }
-
-    /// The target, unless it has lately been silent.
-    #[inline]
-    pub fn usable(&self, now: Micros, router: RouterId) -> Option<&Target> {
-        self.by_router
-            .get(router as usize)?
-            .as_ref()
-            .filter(|reach| reach.avoided_until <= now)
-            .map(|reach| &reach.target)
-    }
-
-    #[inline]
-    pub fn note(&mut self, now: Micros, router: RouterId, answered: bool) {
-        if let Some(Some(reach)) = self.by_router.get_mut(router as usize) {
-            reach.silences = if answered {
-                0
-            } else {
-                reach.silences.saturating_add(1)
-            };
-            reach.avoided_until = if reach.silences >= SILENCES {
-                now + AVOIDANCE
-            } else {
-                0
-            };
-        }
-    }
-
-    /// A name's home. Routers that know the same targets agree on it.
-    #[inline]
-    pub fn home(&self, key: NameKey) -> Option<RouterId> {
-        let point = key.point_in(self.homes.last()?.0);
-        Some(self.homes[self.homes.partition_point(|home| home.0 <= point)].1)
-    }
+pub(crate) struct Link {
+    pub neighbour: RouterId,
+    pub face: FaceId,
 }
 
 #[derive(Default)]
 pub(crate) struct Fib {
     pub rib: Rib,
-    pub routes: Box<PrefixTable<NextHops>>,
+    /// Boxed, so that a new table can be swapped in and the old one freed on another thread.
+    pub managed: Box<PrefixTable<NextHops>>,
     pub targets: Targets,
-    /// By rising router.
-    pub links: Vec<(RouterId, FaceId)>,
+    /// In order of the neighbour's id.
+    links: Vec<Link>,
 }
 
 impl Fib {
-    #[inline]
-    pub fn link(&self, neighbour: RouterId) -> Option<FaceId> {
-        self.links
-            .binary_search_by_key(&neighbour, |link| link.0)
-            .ok()
-            .map(|at| self.links[at].1)
+    pub(crate) fn set_links(&mut self, mut links: Vec<(RouterId, FaceId)>) {
+        links.sort_unstable();
+        self.links = links
+            .into_iter()
+            .map(|(neighbour, face)| Link { neighbour, face })
+            .collect();
     }
 
-    /// The backup is only for a dead primary, so that traffic keeps to the planned paths.
+    pub(crate) fn links(&self) -> &[Link] {
+        &self.links
+    }
+
     #[inline]
-    pub fn live(&self, faces: &Faces, hops: NextHops) -> Option<FaceId> {
-        let live = |neighbour| self.link(neighbour).filter(|&face| faces.is_up(face));
+    pub(crate) fn face_to_neighbour(&self, neighbour: RouterId) -> Option<FaceId> {
+        let found = self
+            .links
+            .binary_search_by_key(&neighbour, |link| link.neighbour);
+        found.ok().map(|at| self.links[at].face)
+    }
+
+    /// The face of the first step to a target, if that face is up.
+    #[inline]
+    pub(crate) fn face_to_target(&self, faces: &Faces, target: RouterId) -> Option<FaceId> {
+        self.live_face(faces, self.targets.get(target)?.via)
+    }
+
+    /// The backup is used only while the primary is down, so that traffic keeps to the plan.
+    #[inline]
+    fn live_face(&self, faces: &Faces, hops: NextHops) -> Option<FaceId> {
+        let live = |neighbour| {
+            self.face_to_neighbour(neighbour)
+                .filter(|&face| faces.is_up(face))
+        };
         live(hops.primary).or_else(|| live(hops.backup?))
     }
 
-    /// The longer of the local and the managed match wins. At equal length both count, local routes first.
+    /// The longer of the local and the managed match wins. If they are equally long, both count.
     #[inline]
-    pub fn lookup(&self, faces: &Faces, name: Name<'_>) -> Choices {
+    pub(crate) fn lookup(&self, faces: &Faces, name: Name<'_>) -> Choices {
         let mut choices = Choices::default();
-        let local = self.rib.lookup(name, |route| {
-            if choices.hops.iter().all(|hop| hop.0 != route.face) {
-                choices.hops.push((route.face, route.cost));
-            }
-        });
+        let local_length = self
+            .rib
+            .lookup(name, |route| choices.add(route.face, route.cost));
         if choices.hops.len() > 1 {
-            choices.hops.sort_by_key(|hop| hop.1);
+            choices.hops.sort_by_key(|hop| hop.cost);
         }
-        if let Some((prefix, &hops)) = self
-            .routes
-            .longest(name)
-            .filter(|found| Some(found.0.as_bytes().len()) >= local)
-        {
-            if Some(prefix.as_bytes().len()) > local {
-                choices.hops.clear();
-            }
-            choices.managed = true;
-            let face = self
-                .live(faces, hops)
-                .filter(|&face| choices.hops.iter().all(|hop| hop.0 != face));
-            choices.hops.extend(face.map(|face| (face, MANAGED_COST)));
+        let Some((prefix, &hops)) = self.managed.longest(name) else {
+            return choices;
+        };
+        let managed_length = Some(prefix.as_bytes().len());
+        if managed_length < local_length {
+            return choices;
+        }
+        if managed_length > local_length {
+            choices.hops.clear();
+        }
+        choices.managed = true;
+        if let Some(face) = self.live_face(faces, hops) {
+            choices.add(face, MANAGED_COST);
         }
         choices
     }

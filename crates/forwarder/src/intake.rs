@@ -1,5 +1,8 @@
-//! Takes policy updates in. It checks them and builds their tables apart from the forwarder, so that a driver can do
-//! that on another thread and the packet path only swaps pointers.
+//! Takes in policy updates from the controller.
+//!
+//! Checking an update and building its tables can take a while. An [`Intake`] does that apart from
+//! the forwarder, so a driver can run it on another thread. The packet thread then only has to swap
+//! the tables in.
 
 use std::sync::Arc;
 
@@ -9,54 +12,78 @@ use cacheplane_model::policy::{
 };
 use cacheplane_model::{Classifier, Policy, PrefixTable};
 
-use crate::fib::Targets;
+use crate::targets::Targets;
 
-/// More changes to routes than this are made on a new table.
-const ROUTES_IN_PLACE: usize = 512;
+/// The packet thread makes up to this many changes to routes itself. More would hold packets up,
+/// so a whole new table is built for them.
+const MAX_ROUTE_CHANGES_IN_PLACE: usize = 512;
 
+/// Holds a router's current policy, and turns each update into a [`Prepared`].
 #[derive(Clone, Default)]
 pub struct Intake {
     policy: Policy,
 }
 
-/// A policy update, ready for [`Forwarder::apply`](crate::Forwarder::apply).
+/// A policy update that is ready for [`Forwarder::apply`](crate::Forwarder::apply).
+///
+/// It holds only what has changed, so every one must be applied, in the order they were made.
 pub struct Prepared {
     pub(crate) version: Version,
     pub(crate) settings: Arc<Settings>,
     pub(crate) providers: Arc<[ProviderPolicy]>,
     /// Present when the settings or the providers have changed.
-    pub(crate) classifier: Option<Option<Classifier>>,
+    pub(crate) reconfiguration: Option<Reconfiguration>,
+    /// Present when the targets have changed.
     pub(crate) targets: Option<Targets>,
-    pub(crate) route_table: Option<Box<PrefixTable<NextHops>>>,
-    pub(crate) routes: Changes<NextHops>,
+    pub(crate) routes: RouteUpdate,
+    /// Removals come first, to free the space that the additions need.
     pub(crate) pins: Changes<Pin>,
 }
 
+/// The tables that are built from the settings.
+pub(crate) struct Reconfiguration {
+    /// `None` when QoS is off.
+    pub classifier: Option<Classifier>,
+}
+
+pub(crate) enum RouteUpdate {
+    InPlace(Changes<NextHops>),
+    NewTable(Box<PrefixTable<NextHops>>),
+}
+
 impl Prepared {
+    /// The settings of the new policy, whether or not they have changed.
     pub fn settings(&self) -> &Arc<Settings> {
         &self.settings
     }
 
+    /// The providers of the new policy, whether or not they have changed.
     pub fn providers(&self) -> &Arc<[ProviderPolicy]> {
         &self.providers
     }
 }
 
-/// The tables that an update replaced. Freeing a large one takes a while, so the driver chooses where to drop it.
-pub struct Retired(pub(crate) Option<Box<PrefixTable<NextHops>>>);
+/// The tables that an update replaced. Freeing a large one takes a while, so the driver chooses
+/// the thread on which to drop this.
+pub struct Retired {
+    pub(crate) routes: Option<Box<PrefixTable<NextHops>>>,
+}
 
 impl Retired {
+    /// Whether there is nothing to free.
     pub fn is_empty(&self) -> bool {
-        self.0.is_none()
+        self.routes.is_none()
     }
 }
 
 impl Intake {
+    /// The last policy that was accepted or adopted.
     pub fn policy(&self) -> &Policy {
         &self.policy
     }
 
-    /// The reply for the controller, and what to apply unless the update is refused.
+    /// Checks an update. Returns the reply for the controller, and what to apply if the update is
+    /// good. A refused update changes nothing.
     pub fn accept(&mut self, update: &PolicyUpdate) -> (Reply, Option<Prepared>) {
         let result = self.policy.updated(update).map(|next| self.adopt(next));
         let refusal = result.as_ref().err();
@@ -69,29 +96,35 @@ impl Intake {
         (reply, result.ok())
     }
 
-    /// Takes a policy on trust, as a router without a controller does with its own settings.
+    /// Takes a whole policy without checking it. That suits one that was checked before it was
+    /// saved, and the settings of a router that has no controller.
     pub fn adopt(&mut self, next: Policy) -> Prepared {
-        let mut changes = next.changes_since(&self.policy);
-        let rebuilt = changes.routes.len() > ROUTES_IN_PLACE;
-        changes.pins.sort_by_key(|(_, pin)| pin.is_some());
+        let changes = next.changes_since(&self.policy);
         self.policy = next.clone();
+
+        let is_reconfigured = changes.settings.is_some() || changes.providers.is_some();
+        let reconfiguration = is_reconfigured.then(|| Reconfiguration {
+            classifier: next.settings.qos.as_ref().map(Classifier::new),
+        });
+        let routes = if changes.routes.len() > MAX_ROUTE_CHANGES_IN_PLACE {
+            let all = next
+                .routes
+                .iter()
+                .map(|(prefix, hops)| (prefix.clone(), *hops));
+            RouteUpdate::NewTable(Box::new(all.collect()))
+        } else {
+            RouteUpdate::InPlace(changes.routes)
+        };
+        let mut pins = changes.pins;
+        pins.sort_by_key(|(_, pin)| pin.is_some());
         Prepared {
             version: next.version,
-            classifier: (changes.settings.is_some() || changes.providers.is_some())
-                .then(|| next.settings.qos.as_ref().map(Classifier::new)),
-            targets: changes.targets.map(|targets| Targets::new(&targets)),
-            route_table: rebuilt.then(|| {
-                Box::new(
-                    next.routes
-                        .iter()
-                        .map(|(prefix, hops)| (prefix.clone(), *hops))
-                        .collect(),
-                )
-            }),
-            routes: if rebuilt { Vec::new() } else { changes.routes },
-            pins: changes.pins,
             settings: next.settings,
             providers: next.providers,
+            reconfiguration,
+            targets: changes.targets.map(|targets| Targets::new(&targets)),
+            routes,
+            pins,
         }
     }
 }

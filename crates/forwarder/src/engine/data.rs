@@ -1,18 +1,20 @@
-//! The incoming Data pipeline: satisfy the PIT, then offer the packet to the store.
+//! The incoming Data pipeline: answer whoever waits in the PIT, then offer the packet to the store.
 
 use std::rc::Rc;
 
-use cacheplane_model::{Flow, MILLISECOND, Micros, NameKey, RouterId};
+use cacheplane_model::{MILLISECOND, Micros};
 use cacheplane_ndn::Data;
 
 use super::{Forwarder, Inbound, Scope, Subject};
-use crate::header::{Provenance, Sighting};
-use crate::pit::{InRecord, dead_nonces};
+use crate::header::Provenance;
+use crate::pit::{DeadNonces, EntryId, InRecord};
 use crate::placement::Keep;
-use crate::store::{Offer, Space};
+use crate::qos::FlowData;
+use crate::steering::Answer;
+use crate::store::{Announced, Offer, Position, Space};
 use crate::{Carried, DropReason, FaceId, FaceKind, Outbox, Outgoing};
 
-/// Data that someone asked for, and what has been decided about it so far.
+/// Data that has come in, and what has been decided about it so far.
 struct Arrival<'a> {
     from: &'a Inbound<'a>,
     from_agent: bool,
@@ -20,13 +22,20 @@ struct Arrival<'a> {
     shared: Option<&'a Rc<[u8]>>,
     subject: Subject<'a>,
     provenance: Provenance,
+    /// Whether this router is the adopter of the Data's flow.
+    is_adopter: bool,
+    /// The placer's strongest answer for any downstream, and the tag that goes with it.
     keep: Keep,
-    user: u32,
+    tag: u32,
 }
 
 impl Forwarder {
-    /// `shared` holds the same bytes as `data`, if the driver has them so. `provenance` is believed only on a face
-    /// that leads to an agent.
+    /// Sends Data to every face that waits for it, and stores it if the scheme says so. Data is
+    /// accepted only from a face to which an Interest for it was sent.
+    ///
+    /// `shared` has the same bytes as `data`, if the driver holds them reference-counted; the store
+    /// then need not copy them. `provenance` is what the Data's header said. It is ignored unless
+    /// the face leads to an agent.
     #[inline]
     pub fn handle_data(
         &mut self,
@@ -40,301 +49,301 @@ impl Forwarder {
         let Some(kind) = self.faces.kind(from.face) else {
             return;
         };
-        let (subject, from_agent) = (self.subject(data.name()), kind == FaceKind::Agent);
-        self.counters.received.data += u64::from(subject.scope != Scope::LocalHost);
-        if subject.scope == Scope::LocalHost && kind != FaceKind::Local {
-            return self.count_drops(DropReason::Scope, 1);
+        let subject = self.subject(data.name());
+        if subject.scope.is_counted() {
+            self.counters.received.data += 1;
         }
-        let mut matches = std::mem::take(&mut self.matches);
+        if subject.scope == Scope::LocalHost && kind != FaceKind::Local {
+            self.count_drop(DropReason::Scope);
+            return;
+        }
+
+        let mut entries = std::mem::take(&mut self.scratch.matching_entries);
         self.pit
-            .matching(&self.hasher, subject.hash, data, &mut matches);
-        if matches
+            .matching(&self.hasher, subject.hash, data, &mut entries);
+        if entries
             .iter()
             .any(|&id| self.pit[id].was_sent_to(from.face))
         {
-            let mut provenance = if from_agent {
-                provenance
-            } else {
-                Provenance::default()
-            };
-            provenance.hops = provenance.hops.saturating_add(1);
-            let adopts = subject
-                .flow
-                .is_some_and(|flow| self.adopts(now, flow, data, &provenance));
-            provenance.adopted |= adopts;
+            let from_agent = kind == FaceKind::Agent;
             let mut arrival = Arrival {
                 from,
                 from_agent,
                 data,
                 shared,
                 subject,
-                provenance,
+                provenance: if from_agent {
+                    provenance
+                } else {
+                    Provenance::default()
+                },
+                is_adopter: false,
                 keep: Keep::No,
-                user: 0,
+                tag: 0,
             };
-            self.answered.clear();
-            matches
-                .iter()
-                .for_each(|&id| self.satisfy(now, id, &mut arrival, out));
-            if self.admits && !from.no_cache {
-                self.keep(now, &arrival, adopts);
-            }
+            self.accept(now, &entries, &mut arrival, out);
         } else {
-            self.count_drops(DropReason::UnsolicitedData, 1);
+            self.count_drop(DropReason::UnsolicitedData);
         }
-        matches.clear();
-        self.matches = matches;
+        entries.clear();
+        self.scratch.matching_entries = entries;
     }
 
-    /// An entry that was sent elsewhere is satisfied too: a steered miss often passes here on its way back to the
-    /// target. That entry then stays, empty, for its own reply.
     #[inline]
-    fn satisfy(&mut self, now: Micros, id: u32, arrival: &mut Arrival<'_>, out: &mut impl Outbox) {
-        let mut records = std::mem::take(&mut self.pit[id].inbound);
-        self.counters.satisfied +=
-            u64::from(!records.is_empty() && arrival.subject.scope != Scope::LocalHost);
+    fn accept(
+        &mut self,
+        now: Micros,
+        entries: &[EntryId],
+        arrival: &mut Arrival<'_>,
+        out: &mut impl Outbox,
+    ) {
+        arrival.provenance.hops = arrival.provenance.hops.saturating_add(1);
+        if let Some(flow) = arrival.subject.flow {
+            let data = FlowData {
+                flow,
+                freshness: arrival.data.freshness_ms.saturating_mul(MILLISECOND),
+                adopted_upstream: arrival.provenance.adopted,
+            };
+            arrival.is_adopter = self.qos.on_data(now, data, self.events.claims());
+            arrival.provenance.adopted |= arrival.is_adopter;
+        }
+        self.scratch.answered.clear();
+        for &id in entries {
+            self.satisfy(now, id, arrival, out);
+        }
+        if self.store_admits && !arrival.from.no_cache {
+            self.offer_to_store(now, arrival);
+        }
+        self.events.schedule(now, &self.store);
+    }
+
+    /// Answers everyone who waits on an entry, and ends the entry.
+    #[inline]
+    fn satisfy(
+        &mut self,
+        now: Micros,
+        id: EntryId,
+        arrival: &mut Arrival<'_>,
+        out: &mut impl Outbox,
+    ) {
+        let mut records = std::mem::take(&mut self.pit[id].in_records);
+        if !records.is_empty() && arrival.subject.scope.is_counted() {
+            self.counters.satisfied += 1;
+        }
         for record in records.iter().filter(|record| record.expires >= now) {
             if record.face == FaceId::STORE {
-                let Provenance { holder, joined, .. } = arrival.provenance;
-                self.providers[arrival.subject.provider].outcomes.fills +=
-                    u64::from(holder.get().is_none() && !joined && !record.joined);
-            } else if record.own {
-                self.count_answer(now, id, record, arrival, out);
+                self.count_fill(record, arrival);
+            } else if record.at_edge {
+                self.count_answer(now, id, record, arrival);
+                self.tell_steerers(now, id, arrival, out);
             }
-            self.answer(now, record, arrival, out);
+            let provenance = self.ask_placer(now, record, arrival);
+            self.send_downstream(record, arrival, &provenance, out);
         }
         records.clear();
         let entry = &mut self.pit[id];
-        (entry.inbound, entry.retry_at) = (records, 0);
+        entry.in_records = records;
+        entry.retry_at = None;
+
+        // After a miss at a target, Data often passes here on its way from the origin to that
+        // target. It answers our steered entry early, and the entry stays for the target's reply.
         if !entry.was_sent_to(arrival.from.face) && entry.awaits_reply() {
-            return self.pit.schedule(id);
+            self.pit.schedule(id);
+            return;
         }
         if let Some(target) = entry.steer.target.get() {
-            self.fib.targets.note(now, target, true);
+            self.fib.targets.on_answer(target);
         }
-        // Fresh Data would answer a looping Interest from the store. Data that goes stale sooner cannot.
-        if entry.must_be_fresh && arrival.data.freshness_ms < dead_nonces::LIFETIME / MILLISECOND {
-            entry.outbound.iter().for_each(|sent| {
-                self.dead_nonces
-                    .add(now, entry.hash, sent.nonce, entry.steer)
-            });
+        // If the Interest loops back, a store will end the loop, unless the Data is stale by then.
+        let soon_stale = arrival.data.freshness_ms < DeadNonces::LIFETIME / MILLISECOND;
+        if entry.must_be_fresh && soon_stale {
+            self.dead_nonces.remember(now, entry);
         }
         self.pit.remove(id);
     }
 
+    /// Counts the fill of a replica, if the origin had to answer for it alone.
+    fn count_fill(&mut self, record: &InRecord, arrival: &Arrival<'_>) {
+        let has_joined = record.joined || arrival.provenance.joined;
+        if arrival.provenance.is_from_origin() && !has_joined {
+            self.providers[arrival.subject.provider].outcomes.fills += 1;
+        }
+    }
+
+    /// Counts how a consumer's request ended, for the period's report.
     #[inline]
-    fn answer(
+    fn count_answer(&mut self, now: Micros, id: EntryId, record: &InRecord, arrival: &Arrival<'_>) {
+        let subject = &arrival.subject;
+        let outcomes = &mut self.providers[subject.provider].outcomes;
+        if record.joined || arrival.provenance.joined {
+            outcomes.aggregated += 1;
+        } else if arrival.provenance.is_from_origin() {
+            outcomes.misses += 1;
+        } else {
+            outcomes.hits += 1;
+        }
+        // Only the last repeat's time is known, so it stands for them all.
+        let repeats = u64::from(record.repeats);
+        outcomes.aggregated += repeats;
+        outcomes.latency_us += now - record.since + repeats * (now - record.repeated_at);
+
+        // The controller is told only of requests that a replica could have answered.
+        let entry = &self.pit[id];
+        let is_exact = entry.hash == subject.hash;
+        let is_never_fresh_enough = entry.must_be_fresh && arrival.data.freshness_ms == 0;
+        let is_reusable = !arrival.from.no_cache && !is_never_fresh_enough;
+        if subject.scope == Scope::Global && is_exact && is_reusable {
+            let requests = record.repeats.saturating_add(1);
+            self.top_names
+                .count(record.since, subject.hash, subject.name, requests);
+        }
+    }
+
+    /// Lets the steerers of the consumer's own router learn from an answer.
+    #[inline]
+    fn tell_steerers(
+        &mut self,
+        now: Micros,
+        id: EntryId,
+        arrival: &Arrival<'_>,
+        out: &mut impl Outbox,
+    ) {
+        let answer = Answer {
+            provenance: &arrival.provenance,
+            target: self.pit[id].steer.target.get(),
+            has_controller: self.events.is_connected(),
+        };
+        let at_edge = true;
+        let (steerers, view) = self.steerers(now, &arrival.subject, at_edge);
+        if steerers.on_answer(&view, &answer)
+            && let Some(sighting) = answer.sighting(arrival.subject.name)
+        {
+            self.share_sighting(sighting, out);
+        }
+    }
+
+    /// Asks the placer whether to keep the Data for one downstream, and notes its answer. Returns
+    /// the provenance that goes to that downstream.
+    #[inline]
+    fn ask_placer(
         &mut self,
         now: Micros,
         record: &InRecord,
         arrival: &mut Arrival<'_>,
-        out: &mut impl Outbox,
-    ) {
-        let (from, subject) = (arrival.from, &arrival.subject);
-        let mut provenance = Provenance {
-            joined: arrival.provenance.joined || record.joined,
-            ..arrival.provenance
-        };
+    ) -> Provenance {
+        let mut provenance = arrival.provenance;
+        provenance.joined |= record.joined;
         if !arrival.from_agent {
+            // The origin knows nothing of the bids, so the first router after it names the winner.
             provenance.keeper = record.trail.keeper;
         }
-        let (placer, mut visit) = self.visit(now, subject, record.own);
+        let (placer, mut visit) = self.placer(now, &arrival.subject, record.at_edge);
         visit.waited = now - record.since;
         let keep = placer.on_data(&mut visit, arrival.data, &record.trail, &mut provenance);
         if keep > arrival.keep {
-            (arrival.keep, arrival.user) = (keep, placer.user(&record.trail));
+            arrival.keep = keep;
+            arrival.tag = placer.tag(&record.trail);
         }
-        // An agent may have asked for what it has since sent, by another way or without looking in its store.
-        let returns_to_sender = record.face == from.face && !arrival.from_agent;
-        let had_it = self
-            .answered
-            .iter()
-            .any(|(face, token)| *face == record.face && *token == record.token);
-        if returns_to_sender || had_it || self.faces.kind(record.face).is_none() {
+        provenance
+    }
+
+    #[inline]
+    fn send_downstream(
+        &mut self,
+        record: &InRecord,
+        arrival: &Arrival<'_>,
+        provenance: &Provenance,
+        out: &mut impl Outbox,
+    ) {
+        let Arrival { from, subject, .. } = arrival;
+        // Data does not go back to its sender, unless that is an agent. An agent may be relaying it
+        // for one Interest, and still be waiting for it on behalf of another that it steered here.
+        let would_go_back = record.face == from.face && !arrival.from_agent;
+        let downstream = (record.face, record.token);
+        if would_go_back
+            || self.scratch.answered.contains(&downstream)
+            || !self.faces.is_open(record.face)
+        {
             return;
         }
-        self.answered.push((record.face, record.token));
-        self.counters.sent.data += u64::from(subject.scope != Scope::LocalHost);
+        self.scratch.answered.push(downstream);
+        if subject.scope.is_counted() {
+            self.counters.sent.data += 1;
+        }
         out.send(Outgoing {
             shared: arrival.shared,
             pit_token: record.token.as_bytes(),
             from: Some(from.face),
             prompt: subject.class().is_prompt(),
             congestion_mark: from.congestion_mark,
-            ..Outgoing::new(record.face, Carried::Data(&provenance), arrival.data.wire())
+            ..Outgoing::new(record.face, Carried::Data(provenance), arrival.data.wire())
         });
     }
 
-    /// What the consumer's own router learns from an answer.
+    /// A replica is offered as one, and an adopted flow's Data to the QoS partition. Any other
+    /// Data, and those two if they are refused, goes where the placer said.
     #[inline]
-    fn count_answer(
-        &mut self,
-        now: Micros,
-        id: u32,
-        record: &InRecord,
-        arrival: &Arrival<'_>,
-        out: &mut impl Outbox,
-    ) {
-        let (subject, provenance, entry) = (&arrival.subject, &arrival.provenance, &self.pit[id]);
-        let (provider, holder, repeats) = (
-            &mut self.providers[subject.provider],
-            provenance.holder.get(),
-            u64::from(record.repeats),
-        );
-        let outcomes = &mut provider.outcomes;
-        *match holder {
-            _ if record.joined || provenance.joined => &mut outcomes.aggregated,
-            Some(_) => &mut outcomes.hits,
-            None => &mut outcomes.misses,
-        } += 1;
-        outcomes.aggregated += repeats;
-        outcomes.latency_us += now - record.since + repeats * (now - record.repeated_at);
-        // Only answered names are reported, and only those that a replica could have answered.
-        let reusable =
-            !arrival.from.no_cache && (!entry.must_be_fresh || arrival.data.freshness_ms > 0);
-        if subject.scope == Scope::Global && entry.hash == subject.hash && reusable {
-            self.top_names.count(
-                record.since,
-                subject.hash,
-                subject.name,
-                record.repeats.saturating_add(1),
-            );
-        }
-        let residence = provider.policy.scheme.steering.uses_residence();
-        match (holder, entry.steer.target.get()) {
-            (Some(holder), _) if residence => {
-                self.on_sighting(now, subject, holder, provenance.residence_ms, out)
-            }
-            (None, Some(target)) if residence => self.sightings.forget(subject.hash, target),
-            // With no controller to withdraw a hint, a miss must.
-            (None, Some(_)) if !self.upkeep.connected => {
-                self.rit.set(NameKey::of(subject.name), None)
-            }
-            _ => {}
-        }
-    }
-
-    fn on_sighting(
-        &mut self,
-        now: Micros,
-        subject: &Subject<'_>,
-        holder: RouterId,
-        residence_ms: u32,
-        out: &mut impl Outbox,
-    ) {
-        let short = subject.name.as_bytes().len() <= Sighting::MAX_NAME_BYTES;
-        if self
-            .sightings
-            .learn(now, subject.hash, holder, residence_ms, true)
-            && short
-        {
-            let sighting = Carried::Sighting(Sighting {
-                name: subject.name,
-                holder,
-                residence_ms,
-            });
-            let listening = |&&(router, face): &&(RouterId, FaceId)| {
-                router != holder && self.faces.kind(face) == Some(FaceKind::Agent)
-            };
-            self.fib
-                .links
-                .iter()
-                .filter(listening)
-                .for_each(|link| out.send(Outgoing::new(link.1, sighting, &[])));
-        }
-    }
-
-    /// The first QoS router to see a flow claims it. Forwarding never waits for the controller's word.
-    fn adopts(
-        &mut self,
-        now: Micros,
-        flow: Flow<'_>,
-        data: &Data<'_>,
-        provenance: &Provenance,
-    ) -> bool {
-        if self.settings.qos_cache == 0 {
-            return false;
-        }
-        let unclaimed = match self.flows.adopter(flow) {
-            Some(adopter) => adopter == self.settings.router,
-            None => !provenance.adopted,
-        };
-        self.hold_flow(
-            now,
-            flow,
-            data.freshness_ms.saturating_mul(MILLISECOND),
-            unclaimed,
-        )
-    }
-
-    pub(super) fn hold_flow(
-        &mut self,
-        now: Micros,
-        flow: Flow<'_>,
-        freshness: Micros,
-        unclaimed: bool,
-    ) -> bool {
-        let holds = self
-            .flows
-            .hold(now, flow, freshness, unclaimed, &mut self.events.claims);
-        self.note_events(now);
-        holds
-    }
-
-    #[inline]
-    fn keep(&mut self, now: Micros, arrival: &Arrival<'_>, adopted: bool) {
+    fn offer_to_store(&mut self, now: Micros, arrival: &Arrival<'_>) {
         let subject = &arrival.subject;
-        let replica = self
-            .replicas
-            .get(subject.hash)
-            .filter(|_| !self.upkeep.plan_is_old());
-        let (placed, pinned) = (
-            if arrival.keep == Keep::No {
+        // What the placer does not want may still go to space that its provider rents.
+        let by_placement = Position {
+            space: if arrival.keep == Keep::No {
                 Space::Dedicated
             } else {
                 Space::Shared
             },
-            replica.is_some(),
-        );
-        let space = replica.map_or(if adopted { Space::Qos } else { placed }, |replica| {
-            replica.space()
-        });
+            pinned: false,
+            class: subject.class(),
+        };
+        let first_choice = match self.replicas.space_for(subject.hash) {
+            Some(space) => Position {
+                space,
+                pinned: true,
+                ..by_placement
+            },
+            None if arrival.is_adopter => Position {
+                space: Space::Qos,
+                ..by_placement
+            },
+            None => by_placement,
+        };
+        let is_replica = first_choice.pinned;
+        if let Keep::InPlaceOf(idle_replica) = arrival.keep
+            && !is_replica
+        {
+            self.replicas
+                .release_early(now, &mut self.store, idle_replica);
+        }
+
         let offer = Offer {
             data: arrival.data,
             shared: arrival.shared,
             hash: subject.hash,
-            class: subject.class(),
-            space,
-            pinned,
+            position: first_choice,
         };
-        if let Keep::InPlaceOf(replica) = arrival.keep
-            && !pinned
-        {
-            self.replicas.lost(self.store.entry(replica).hash);
-            self.store.release(now, replica);
-        }
         let mut slot = self.store.offer(now, offer);
-        if slot.is_none() && space != placed {
+        if slot.is_none() && first_choice.space != by_placement.space {
             slot = self.store.offer(
                 now,
                 Offer {
-                    space: placed,
-                    pinned: false,
+                    position: by_placement,
                     ..offer
                 },
             );
         }
-        if let Some(slot) = slot {
-            self.store.entry_mut(slot).user = arrival.user;
-            let listed = self.providers[subject.provider]
-                .policy
-                .scheme
-                .steering
-                .uses_directory();
-            if listed && (pinned || arrival.keep != Keep::Quietly) {
-                self.announce(now, slot, pinned || arrival.keep >= Keep::Wanted);
-            }
+        let Some(entry) = slot.and_then(|slot| self.store.get_mut(slot)) else {
+            return;
+        };
+        entry.tag = arrival.tag;
+
+        if self.providers[subject.provider].announces_copies() {
+            let level = match arrival.keep {
+                _ if is_replica => Announced::Proven,
+                Keep::InDemand | Keep::InPlaceOf(_) => Announced::Proven,
+                Keep::Yes | Keep::No => Announced::Placed,
+                Keep::Quietly => Announced::Nothing,
+            };
+            self.events.announce(entry, level);
         }
-        self.note_events(now);
     }
 }

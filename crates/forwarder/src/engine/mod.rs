@@ -1,50 +1,68 @@
-//! The forwarder: its tables, and one file for each pipeline.
+//! The forwarder: its tables, and the pipelines that packets go through.
+//!
+//! ```text
+//! Interest -> interest -+- hit --> Data goes back
+//!                       +- miss -> steer -> pending (the PIT) -> forwarding -> Interest goes on
+//! Data -----> data -> each waiting face is answered -> the store may keep it
+//! Nack, timeout, dead link -> failures -> another hop, or no steering, or a Nack goes back
+//! ```
+//!
+//! The pipelines name no caching scheme. They call the hooks of a placer and of the steerers, which
+//! the provider's scheme chooses.
 
 mod control;
 mod data;
+mod failures;
 mod forwarding;
 mod interest;
 mod management;
-mod providers;
+mod pending;
+mod steer;
+mod subject;
 mod upkeep;
 
 use std::sync::Arc;
 
-use cacheplane_model::message::Events;
 use cacheplane_model::policy::{Settings, Version};
 use cacheplane_model::report::Counters;
-use cacheplane_model::{Classifier, Flow, Micros, Placement};
-use cacheplane_ndn::{Frame, Name, NameBuf, Packet};
+use cacheplane_model::{Micros, Placement, fixed_hash};
+use cacheplane_ndn::{Frame, Malformed, Name, NameBuf, Packet, PitToken};
 
-use self::providers::Providers;
+use self::subject::{Scope, Subject};
 use self::upkeep::Upkeep;
 use crate::demand::TopNames;
 use crate::drops::Drops;
+use crate::events::EventQueue;
 use crate::face::Faces;
 use crate::fib::Fib;
-use crate::flows::Flows;
-use crate::header::{Extension, Provenance, Sighting, Trail};
-use crate::pit::Pit;
-use crate::pit::dead_nonces::DeadNonces;
+use crate::header::{Extension, Provenance, Trail};
+use crate::pit::{DeadNonces, EntryId, Pit};
 use crate::placement::{self, Placer, Visit};
+use crate::providers::Providers;
+use crate::qos::Qos;
 use crate::replicas::Replicas;
-use crate::steering::{Che, Rit, Sightings};
+use crate::steering::{Steerers, View};
 use crate::store::Store;
-use crate::tables::{NameHasher, keyed_hasher};
-use crate::{DropReason, FaceId, FaceKind, Outbox};
+use crate::tables::NameHasher;
+use crate::{DropReason, FaceId, Outbox};
 
-/// How a packet arrived.
+/// How a packet arrived: its face, and what its NDNLPv2 header said.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Inbound<'a> {
+    /// The face that it came in by.
     pub face: FaceId,
+    /// An Interest's PIT token, which goes back with its answer. Empty if there is none.
     pub pit_token: &'a [u8],
-    /// An Interest's NextHopFaceId, where the driver allows it.
+    /// The face that an Interest must leave by (NextHopFaceId), if the driver allows it to choose.
     pub next_hop: Option<FaceId>,
+    /// Whether the sender of Data asks that it not be stored.
     pub no_cache: bool,
+    /// Whether Data has a congestion mark, which is passed on.
     pub congestion_mark: bool,
 }
 
 impl Inbound<'_> {
+    /// A packet that came on this face with nothing in its header.
     pub fn on(face: FaceId) -> Self {
         Self {
             face,
@@ -53,121 +71,94 @@ impl Inbound<'_> {
     }
 }
 
-/// Time must never go back. After any call, [`Forwarder::next_timeout`] says when to call
-/// [`Forwarder::handle_timeout`].
+/// One NDN router, with no I/O of its own.
+///
+/// A driver calls a `handle_` method for each packet or message, and passes in the time. That time
+/// must never go back. After any call, [`Forwarder::next_timeout`] says when the driver must next
+/// call [`Forwarder::handle_timeout`].
 pub struct Forwarder {
+    // What the controller has set.
     version: Version,
     settings: Arc<Settings>,
     providers: Providers,
-    classifier: Option<Classifier>,
-    /// Names under which a forwarding hint has arrived.
-    regions: Vec<NameBuf>,
-    admits: bool,
-    serves: bool,
 
+    // What local management has set.
+    regions: Vec<NameBuf>,
+    store_admits: bool,
+    store_serves: bool,
+
+    // The tables that any NDN forwarder has.
     faces: Faces,
     fib: Fib,
     pit: Pit,
     dead_nonces: DeadNonces,
     store: Store,
 
-    /// By [`Placement`].
+    // Caching decisions. The placers are in the order of `Placement::ALL`.
     placers: Vec<Box<dyn Placer>>,
-    rit: Rit,
-    sightings: Sightings,
-    che: Che,
-    flows: Flows,
+    steerers: Steerers,
     replicas: Replicas,
+    qos: Qos,
 
+    // What the controller is told.
     top_names: TopNames,
-    events: Events,
-    upkeep: Upkeep,
+    events: EventQueue,
     counters: Counters,
     drops: Drops,
 
+    upkeep: Upkeep,
     hasher: NameHasher,
     rng: fastrand::Rng,
-    /// Kept between packets for their allocations.
-    matches: Vec<u32>,
-    answered: Vec<(FaceId, cacheplane_ndn::PitToken)>,
+    scratch: Scratch,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Scope {
-    Global,
-    LocalHop,
-    LocalHost,
-}
-
-impl Scope {
-    #[inline]
-    fn of(name: Name<'_>) -> Self {
-        match name.as_bytes() {
-            bytes if bytes.first_chunk() == Some(b"\x08\x09localhost") => Self::LocalHost,
-            bytes if bytes.first_chunk() == Some(b"\x08\x08localhop") => Self::LocalHop,
-            _ => Self::Global,
-        }
-    }
-}
-
-/// What the pipelines work out once about a packet's name.
-#[derive(Clone, Copy)]
-struct Subject<'a> {
-    name: Name<'a>,
-    hash: u64,
-    scope: Scope,
-    provider: usize,
-    flow: Option<Flow<'a>>,
-}
-
-impl Subject<'_> {
-    #[inline]
-    fn class(&self) -> cacheplane_model::Class {
-        self.flow.map(|flow| flow.class).unwrap_or_default()
-    }
+/// Lists that the Data pipeline fills for each packet. They are kept for their allocations.
+#[derive(Default)]
+struct Scratch {
+    matching_entries: Vec<EntryId>,
+    answered: Vec<(FaceId, PitToken)>,
 }
 
 impl Forwarder {
-    /// A plain NDN forwarder. `seed` keys its hashes, so a live router must keep it secret.
+    /// A plain NDN forwarder, which has no faces and caches all Data as NFD does.
+    ///
+    /// The seed keys its hash tables and its random numbers, so a live router must keep it secret.
     pub fn new(seed: u64) -> Self {
-        let hasher = NameHasher(keyed_hasher(seed));
+        let hasher = NameHasher::new(seed);
         let mut forwarder = Self {
             version: Version::default(),
             settings: Arc::default(),
             providers: Providers::default(),
-            classifier: None,
             regions: Vec::new(),
-            admits: true,
-            serves: true,
+            store_admits: true,
+            store_serves: true,
             faces: Faces::default(),
             fib: Fib::default(),
             pit: Pit::default(),
             dead_nonces: DeadNonces::default(),
             store: Store::new(hasher.clone()),
-            placers: Placement::ALL
-                .iter()
-                .map(|&placement| placement::new(placement))
-                .collect(),
-            rit: Rit::default(),
-            sightings: Sightings::default(),
-            che: Che::default(),
-            flows: Flows::default(),
+            placers: Placement::ALL.iter().copied().map(placement::new).collect(),
+            steerers: Steerers::default(),
             replicas: Replicas::default(),
+            qos: Qos::default(),
             top_names: TopNames::default(),
-            events: Events::default(),
-            upkeep: Upkeep::default(),
+            events: EventQueue::default(),
             counters: Counters::default(),
             drops: Drops::default(),
+            upkeep: Upkeep::default(),
             hasher,
-            rng: fastrand::Rng::with_seed(cacheplane_model::fixed_hash(&seed.to_le_bytes())),
-            matches: Vec::new(),
-            answered: Vec::new(),
+            // Peers see these numbers as nonces, so they must not be those that keyed the hasher.
+            rng: fastrand::Rng::with_seed(fixed_hash(&seed.to_le_bytes())),
+            scratch: Scratch::default(),
         };
         forwarder.configure(Arc::default(), &[]);
         forwarder
     }
 
-    /// Takes a whole frame from a link. A malformed packet is counted, and the error says why.
+    /// Takes a whole frame from a face, and hands its packet to the right pipeline. `next_hop` is
+    /// as in [`Inbound::next_hop`].
+    ///
+    /// A malformed packet is dropped and counted, and the error says what was wrong with it.
     #[inline]
     pub fn handle_frame(
         &mut self,
@@ -176,15 +167,8 @@ impl Forwarder {
         frame: &Frame<'_>,
         next_hop: Option<FaceId>,
         out: &mut impl Outbox,
-    ) -> Result<(), cacheplane_ndn::Malformed> {
+    ) -> Result<(), Malformed> {
         let header = &frame.header;
-        let from = Inbound {
-            face,
-            pit_token: header.pit_token,
-            next_hop,
-            no_cache: header.no_cache,
-            congestion_mark: header.congestion_mark,
-        };
         let extension = Extension::parse(header.extension);
         if frame.payload.is_empty() {
             if let Some(Extension::Sighting(sighting)) = extension {
@@ -192,76 +176,74 @@ impl Forwarder {
             }
             return Ok(());
         }
-        let packet =
-            Packet::parse(frame.payload).inspect_err(|&fault| self.count_drops(fault.into(), 1))?;
-        let trail = || {
-            if let Some(Extension::Trail(trail)) = extension {
-                trail
-            } else {
-                Trail::default()
+        let packet = match Packet::parse(frame.payload) {
+            Ok(packet) => packet,
+            Err(fault) => {
+                self.count_drop(fault.into());
+                return Err(fault);
             }
         };
-        match (packet, header.nack) {
-            (Packet::Interest(interest), None) if !header.no_cache => {
-                self.handle_interest(now, &from, &interest, trail(), out)
+        let from = Inbound {
+            face,
+            pit_token: header.pit_token,
+            next_hop,
+            no_cache: header.no_cache,
+            congestion_mark: header.congestion_mark,
+        };
+        match packet {
+            Packet::Interest(interest) if !header.no_cache => {
+                let trail = match extension {
+                    Some(Extension::Trail(trail)) => trail,
+                    _ => Trail::default(),
+                };
+                match header.nack {
+                    None => self.handle_interest(now, &from, &interest, trail, out),
+                    Some(reason) => {
+                        self.handle_nack(now, face, &interest, reason, trail.steer, out)
+                    }
+                }
             }
-            (Packet::Interest(interest), Some(reason)) if !header.no_cache => {
-                self.handle_nack(now, face, &interest, reason, trail().steer, out)
-            }
-            (Packet::Data(data), None) => {
-                let provenance = if let Some(Extension::Provenance(provenance)) = extension {
-                    provenance
-                } else {
-                    Provenance::default()
+            Packet::Data(data) if header.nack.is_none() => {
+                let provenance = match extension {
+                    Some(Extension::Provenance(provenance)) => provenance,
+                    _ => Provenance::default(),
                 };
                 self.handle_data(now, &from, &data, None, provenance, out);
             }
-            _ => self.count_drops(DropReason::BadLinkHeader, 1),
+            // NoCache goes only with Data, and a Nack only with an Interest.
+            _ => self.count_drop(DropReason::BadLinkHeader),
         }
         Ok(())
     }
 
-    pub fn handle_sighting(&mut self, now: Micros, face: FaceId, sighting: Sighting<'_>) {
-        if self.faces.kind(face) == Some(FaceKind::Agent) {
-            self.sightings.learn(
-                now,
-                self.hasher.hash(sighting.name),
-                sighting.holder,
-                sighting.residence_ms,
-                false,
-            );
-        }
-    }
-
-    /// For packets that the driver had to drop.
+    /// Counts packets that the driver had to drop, so that they appear in the router's status.
     pub fn count_drops(&mut self, reason: DropReason, packets: u64) {
         self.drops.count(reason, packets);
+    }
+
+    fn count_drop(&mut self, reason: DropReason) {
+        self.count_drops(reason, 1);
     }
 
     #[inline]
     fn subject<'a>(&self, name: Name<'a>) -> Subject<'a> {
         let scope = Scope::of(name);
-        let provider = if scope == Scope::Global {
-            self.providers.find(name)
-        } else {
-            Providers::LOCAL
+        let provider = match scope {
+            Scope::Global => self.providers.find(name),
+            Scope::LocalHop | Scope::LocalHost => Providers::LOCAL,
         };
-        let flow = self
-            .classifier
-            .as_ref()
-            .and_then(|classifier| classifier.flow(name));
         Subject {
             name,
             hash: self.hasher.hash(name),
             scope,
             provider,
-            flow,
+            flow: self.qos.flow_of(name),
         }
     }
 
-    /// The subject's placement, and its view of this router.
+    /// The placer of the subject's provider, and what it may see.
     #[inline]
-    fn visit<'a>(
+    fn placer<'a>(
         &'a mut self,
         now: Micros,
         subject: &Subject<'a>,
@@ -273,16 +255,37 @@ impl Forwarder {
             name: subject.name,
             hash: subject.hash,
             at_edge,
+            waited: 0,
             settings: &self.settings,
             provider,
             store: &mut self.store,
-            waited: 0,
-            hasher: &self.hasher,
             rng: &mut self.rng,
         };
         (
             self.placers[provider.scheme.placement as usize].as_mut(),
             visit,
         )
+    }
+
+    /// The steerers, and what they may see.
+    #[inline]
+    fn steerers<'a>(
+        &'a mut self,
+        now: Micros,
+        subject: &Subject<'a>,
+        at_edge: bool,
+    ) -> (&'a mut Steerers, View<'a>) {
+        let view = View {
+            now,
+            name: subject.name,
+            hash: subject.hash,
+            at_edge,
+            settings: &self.settings,
+            provider: &self.providers[subject.provider].policy,
+            capacity: self.store.shared_capacity(),
+            fib: &self.fib,
+            faces: &self.faces,
+        };
+        (&mut self.steerers, view)
     }
 }

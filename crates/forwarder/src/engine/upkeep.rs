@@ -1,263 +1,237 @@
-//! Work that no packet triggers. All of it comes in small steps, so that none holds packets up.
+//! Work that no packet triggers: timers, the end of a period, and what a new policy leaves to do.
+//!
+//! Long jobs are done in short steps, with a pause for packets after each.
 
-use cacheplane_model::message::limits;
 use cacheplane_model::report::Demand;
-use cacheplane_model::{AgentMessage, MILLISECOND, Micros};
-use cacheplane_ndn::{Interest, InterestBuilder};
+use cacheplane_model::{AgentMessage, MILLISECOND, Micros, RouterId};
+use cacheplane_ndn::Interest;
 
 use super::Forwarder;
-use super::interest::Miss;
+use super::pending::Miss;
 use crate::header::{Steer, Trail};
 use crate::pit::InRecord;
-use crate::store::Told;
+use crate::replicas::Fill;
+use crate::store::Announced;
 use crate::{FaceId, Outbox};
 
-/// A busy router may keep a name for under a second, so events cannot wait for the period.
-const EVENT_DELAY: Micros = 5 * MILLISECOND;
-/// Placements announced per batch. Beyond that rate, a name is announced when it is first hit.
-const ANNOUNCEMENTS: usize = 64;
+/// The most entries that one step of a job handles, so that it holds packets up for well under a
+/// millisecond.
+const STEP_SIZE: usize = 512;
+/// Putting a name in order is dearer than the other jobs, so its steps are smaller.
+const NAMES_ORDERED_PER_STEP: usize = STEP_SIZE / 4;
+/// The pause between steps.
 const STEP_INTERVAL: Micros = 2 * MILLISECOND;
-const STEP: usize = 512;
-const FILLS_PER_STEP: usize = 32;
+/// The most Interests for replicas that one step sends, so that a new plan does not flood a link.
+const MAX_FILLS_PER_STEP: usize = 32;
+/// NDN's default lifetime for an Interest.
 const FILL_LIFETIME: Micros = 4_000 * MILLISECOND;
-/// Periods without a poll after which the plan counts as old.
-const GRACE_PERIODS: u32 = 2;
+/// How many periods a router waits for a poll before it ends the period by itself. More than one,
+/// so that a poll which is a little late still finds the whole period's counts.
+const PERIODS_TO_WAIT_FOR_POLL: u64 = 2;
 
+/// A pass over every slot of the store.
 #[derive(Clone, Copy)]
-enum Sweep {
-    Announce,
-    /// Releases the replicas that have been idle for this many milliseconds.
-    Release(u32),
+struct Sweep {
+    job: SweepJob,
+    next_slot: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum SweepJob {
+    /// Tells a new controller what the store holds.
+    AnnounceAgain,
+    /// Releases the replicas that have been idle for at least this long.
+    ReleaseIdleReplicas { idle_ms: u32 },
 }
 
 #[derive(Default)]
 pub(super) struct Upkeep {
-    pub connected: bool,
     period_start: Micros,
-    /// When to end the period if the controller has not. `None` on a router that never had one.
+    /// When to end the period if no poll has. `None` on a router that never had a controller.
     period_due: Option<Micros>,
-    unpolled_periods: u32,
-    events_due: Option<Micros>,
     step_due: Option<Micros>,
-    /// A pass over the store, and the slot that it has reached.
-    sweep: Option<(Sweep, u32)>,
+    sweep: Option<Sweep>,
 }
 
-impl Upkeep {
-    #[inline]
-    pub fn plan_is_old(&self) -> bool {
-        self.unpolled_periods >= GRACE_PERIODS
-    }
+/// A period that has ended.
+pub(super) struct Period {
+    pub duration: Micros,
+    pub demand: Vec<Demand>,
+}
+
+/// Clears a timer if its time has come, and says whether it had.
+fn take_if_due(timer: &mut Option<Micros>, now: Micros) -> bool {
+    timer.take_if(|time| *time <= now).is_some()
 }
 
 impl Forwarder {
+    /// When [`Forwarder::handle_timeout`] must next be called, if ever. The time may be past.
     #[inline]
     pub fn next_timeout(&self) -> Option<Micros> {
-        let upkeep = &self.upkeep;
-        let times = [
-            self.pit.next_timer().map(|timer| timer.0),
+        let timers = [
+            self.pit.next_timeout(),
             self.fib.rib.next_expiry(),
-            upkeep.period_due,
-            upkeep.events_due,
-            upkeep.step_due,
+            self.events.next_timeout(),
+            self.upkeep.period_due,
+            self.upkeep.step_due,
         ];
-        Some(times.iter().fold(Micros::MAX, |first, time| {
-            first.min(time.unwrap_or(Micros::MAX))
-        }))
-        .filter(|&first| first < Micros::MAX)
+        // Drivers ask after every packet, and this form has no branches.
+        let mut first = Micros::MAX;
+        for timer in timers {
+            first = first.min(timer.unwrap_or(Micros::MAX));
+        }
+        (first < Micros::MAX).then_some(first)
     }
 
-    /// Does a bounded share of what is due. If more is left, the next timeout is already past.
+    /// Does a bounded share of the work that is due. If more is left, the next timeout is already
+    /// past. It is harmless to call this early.
     pub fn handle_timeout(&mut self, now: Micros, out: &mut impl Outbox) {
-        let due = |time: &mut Option<Micros>| time.take_if(|time| *time <= now).is_some();
-        for _ in 0..STEP {
-            let Some((_, id)) = self.pit.next_timer().filter(|timer| timer.0 <= now) else {
-                break;
-            };
+        for _ in 0..STEP_SIZE {
+            let Some(id) = self.pit.due(now) else { break };
             self.on_pit_timer(now, id, out);
         }
-        self.fib.rib.expire(now);
-        if due(&mut self.upkeep.period_due) {
-            self.end_period(now, false);
+        self.fib.rib.remove_expired(now);
+        if take_if_due(&mut self.upkeep.period_due, now) {
+            self.on_missed_poll(now);
         }
-        if due(&mut self.upkeep.step_due) {
+        if take_if_due(&mut self.upkeep.step_due, now) {
             self.step(now, out);
         }
-        if due(&mut self.upkeep.events_due) {
-            let count = self.store.evicted.len().min(limits::EVENTS);
-            self.events
-                .evicted
-                .extend(self.store.evicted.drain(..count));
-            let mut events = std::mem::take(&mut self.events);
-            // A name may have come and gone within the batch.
-            for names in [&mut events.placed, &mut events.proven] {
-                names.retain(|name| {
-                    self.store
-                        .named(self.hasher.hash(name.as_name()), name.as_name())
-                        .next()
-                        .is_some()
-                });
-            }
-            if self.upkeep.connected && !events.is_empty() {
-                out.tell(AgentMessage::Events(events));
-            }
-            self.note_events(now);
+        if let Some(events) = self.events.take_due(now, &mut self.store) {
+            out.tell(AgentMessage::Events(events));
         }
     }
 
-    /// Puts stored names in order for prefix searches. Call it when there is nothing else to do, while it says true.
+    /// Does a little work that can wait: it puts stored names in order, for searches by prefix.
+    /// Returns whether there is more. A driver should call it when it has nothing else to do.
     pub fn use_idle_time(&mut self) -> bool {
-        self.store.order_names(STEP / 4)
+        self.store.order_names(NAMES_ORDERED_PER_STEP)
     }
 
+    /// Starts the work that a change of policy or of the store's size calls for.
     pub(super) fn start_upkeep(&mut self, now: Micros) {
-        if self.version.epoch > 0 && self.upkeep.period_due.is_none() {
-            (self.upkeep.period_start, self.upkeep.period_due) =
-                (now, Some(now + 2 * self.settings.period));
+        let latest_poll = now + PERIODS_TO_WAIT_FOR_POLL * self.settings.period;
+        let is_from_a_controller = self.version.epoch > 0;
+        if let Some(due) = &mut self.upkeep.period_due {
+            // The period may have become shorter.
+            *due = latest_poll.min(*due);
+        } else if is_from_a_controller {
+            self.upkeep.period_start = now;
+            self.upkeep.period_due = Some(latest_poll);
         }
-        self.upkeep.period_due = self
+        self.store.trim(now, STEP_SIZE);
+        self.schedule_step(now);
+        self.events.schedule(now, &self.store);
+    }
+
+    pub(super) fn start_announcing_again(&mut self, now: Micros) {
+        self.upkeep.sweep = Some(Sweep {
+            job: SweepJob::AnnounceAgain,
+            next_slot: 0,
+        });
+        self.schedule_step(now);
+    }
+
+    /// The controller ends the period.
+    pub(super) fn on_poll(&mut self, now: Micros) -> Period {
+        self.upkeep.period_due = Some(now + PERIODS_TO_WAIT_FOR_POLL * self.settings.period);
+        self.replicas.on_poll();
+        self.end_period(now)
+    }
+
+    /// The controller is silent, so the router ends the period by itself. Nobody gets its report.
+    fn on_missed_poll(&mut self, now: Micros) {
+        self.upkeep.period_due = Some(now + self.settings.period);
+        self.replicas.on_silent_period();
+        let is_announcing = self
             .upkeep
-            .period_due
-            .map(|due| due.min(now + 2 * self.settings.period));
-        self.store.trim(now, STEP);
-        self.schedule_step(now);
-        self.note_events(now);
+            .sweep
+            .is_some_and(|sweep| sweep.job == SweepJob::AnnounceAgain);
+        if let Some(idle_ms) = self.replicas.idle_limit_ms(self.settings.period)
+            && !is_announcing
+        {
+            self.upkeep.sweep = Some(Sweep {
+                job: SweepJob::ReleaseIdleReplicas { idle_ms },
+                next_slot: 0,
+            });
+            self.qos.forget_adopters();
+        }
+        self.end_period(now);
     }
 
+    fn end_period(&mut self, now: Micros) -> Period {
+        let start = self.upkeep.period_start;
+        let duration = now - start;
+        self.upkeep.period_start = now;
+        for placer in &mut self.placers {
+            placer.end_period();
+        }
+        self.steerers
+            .end_period(duration, self.store.shared_capacity());
+        self.schedule_step(now);
+        let top_names = self.top_names.drain(start, duration);
+        Period {
+            duration,
+            demand: self.providers.take_demand(top_names),
+        }
+    }
+
+    /// Sets the time of the next step, if there is work and no step is set already.
     fn schedule_step(&mut self, at: Micros) {
-        if self.store.is_overfull() || self.replicas.has_work() || self.upkeep.sweep.is_some() {
-            self.upkeep.step_due.get_or_insert(at);
+        let has_work =
+            self.store.is_overfull() || self.replicas.has_work() || self.upkeep.sweep.is_some();
+        if has_work && self.upkeep.step_due.is_none() {
+            self.upkeep.step_due = Some(at);
         }
     }
 
-    #[inline]
-    pub(super) fn note_events(&mut self, now: Micros) {
-        if self.upkeep.events_due.is_none()
-            && !(self.events.is_empty() && self.store.evicted.is_empty())
-        {
-            self.upkeep.events_due = Some(now + EVENT_DELAY);
-        }
-    }
-
-    /// Tells the controller of a stored name: once when it is placed, and once when it has proved to be wanted.
-    #[inline]
-    pub(super) fn announce(&mut self, now: Micros, slot: u32, proven: bool) {
-        let entry = self.store.entry_mut(slot);
-        let (told, list) = if proven {
-            (Told::Proven, &mut self.events.proven)
-        } else {
-            (Told::Placed, &mut self.events.placed)
-        };
-        let has_turn = list.len()
-            < if entry.pinned {
-                limits::EVENTS / 2
-            } else {
-                ANNOUNCEMENTS
-            };
-        if entry.told < told
-            && self.upkeep.connected
-            && has_turn
-            && (1..=limits::NAME_BYTES).contains(&entry.name().as_bytes().len())
-        {
-            entry.told = told;
-            list.push(entry.name().to_buf());
-            self.note_events(now);
-        }
-    }
-
-    pub(super) fn announce_again(&mut self, now: Micros) {
-        self.upkeep.sweep = Some((Sweep::Announce, 0));
-        self.schedule_step(now);
-    }
-
-    pub(super) fn end_period(&mut self, now: Micros, polled: bool) -> (Micros, Vec<Demand>) {
-        let (period, start) = (
-            self.settings.period,
-            std::mem::replace(&mut self.upkeep.period_start, now),
-        );
-        self.upkeep.period_due = Some(now + if polled { 2 * period } else { period });
-        self.upkeep.unpolled_periods = if polled {
-            0
-        } else {
-            self.upkeep.unpolled_periods.saturating_add(1)
-        };
-        self.placers
-            .iter_mut()
-            .for_each(|placer| placer.end_period());
-        self.che
-            .end_period(now - start, self.store.shared_capacity());
-        if polled {
-            self.replicas.check_again();
-        } else if self.upkeep.plan_is_old()
-            && !matches!(self.upkeep.sweep, Some((Sweep::Announce, _)))
-        {
-            // The older the plan, the sooner an idle replica gives its space to reactive caching.
-            let patience = 16 * period / MILLISECOND / u64::from(self.upkeep.unpolled_periods);
-            self.upkeep.sweep = Some((Sweep::Release(patience.try_into().unwrap_or(u32::MAX)), 0));
-            self.flows.forget_adopters();
-        }
-        self.schedule_step(now);
-        (
-            now - start,
-            self.providers
-                .take_demand(self.top_names.drain(start, now - start)),
-        )
-    }
-
+    /// Takes each of the long jobs one step further.
     fn step(&mut self, now: Micros, out: &mut impl Outbox) {
-        self.store.trim(now, STEP);
-        for _ in 0..STEP {
-            let Some((name, pin)) = self.replicas.next_change() else {
-                break;
-            };
-            let hash = self.hasher.hash(name.as_name());
-            let held = self
-                .store
-                .named(hash, name.as_name())
-                .find(|&slot| self.store.entry(slot).pinned);
-            held.into_iter()
-                .for_each(|slot| self.store.release(now, slot));
-            self.replicas.set(hash, name, pin);
-        }
-        let mut asked = 0;
-        for _ in 0..STEP {
-            let Some(hash) = (asked < FILLS_PER_STEP && !self.store.is_overfull())
-                .then(|| self.replicas.next_fill())
-                .flatten()
-            else {
-                break;
-            };
-            asked += usize::from(self.fill(now, hash, out));
-        }
+        self.store.trim(now, STEP_SIZE);
+        self.replicas.apply_changes(now, &mut self.store, STEP_SIZE);
+        self.fill_replicas(now, out);
         self.sweep(now);
-        self.note_events(now);
+        self.events.schedule(now, &self.store);
         self.schedule_step(now + STEP_INTERVAL);
     }
 
-    /// Pins a planned replica that is here, or else asks for it. True if it had to ask.
-    fn fill(&mut self, now: Micros, hash: u64, out: &mut impl Outbox) -> bool {
-        let Some(replica) = self.replicas.get(hash) else {
-            return false;
-        };
-        let held = self.store.named(hash, replica.name.as_name()).next();
-        if let Some(slot) = held {
-            self.store.relocate(
-                now,
-                slot,
-                replica.space(),
-                true,
-                self.store.entry(slot).class,
-            );
-            self.announce(now, slot, true);
-            return false;
+    fn fill_replicas(&mut self, now: Micros, out: &mut impl Outbox) {
+        let mut asked = 0;
+        for _ in 0..STEP_SIZE {
+            match self.replicas.fill_next(now, &mut self.store, &mut self.rng) {
+                None => break,
+                Some(Fill::Skipped) => {}
+                Some(Fill::Found(slot)) => {
+                    if let Some(entry) = self.store.get_mut(slot) {
+                        self.events.announce(entry, Announced::Proven);
+                    }
+                }
+                Some(Fill::Ask {
+                    interest,
+                    nonce,
+                    source,
+                }) => {
+                    self.ask_for_replica(now, &interest, nonce, source, out);
+                    asked += 1;
+                }
+            }
+            if asked == MAX_FILLS_PER_STEP {
+                break;
+            }
         }
-        let (nonce, source) = (self.rng.u32(..), replica.pin.source);
-        let wire = InterestBuilder::new(replica.name.as_name(), nonce).build();
-        let Some(interest) = Interest::parse(&wire)
-            .ok()
-            .filter(|_| self.replicas.attempt(hash))
-        else {
-            return false;
+    }
+
+    /// Sends an Interest on the store's own behalf. The Data pipeline pins the Data when it comes.
+    fn ask_for_replica(
+        &mut self,
+        now: Micros,
+        wire: &[u8],
+        nonce: u32,
+        source: Option<RouterId>,
+        out: &mut impl Outbox,
+    ) {
+        let Ok(interest) = Interest::parse(wire) else {
+            return;
         };
         let trail = Trail {
             steer: source.map(Steer::to).unwrap_or_default(),
@@ -270,43 +244,43 @@ impl Forwarder {
             trail,
             since: now,
             expires: now + FILL_LIFETIME,
-            own: true,
+            at_edge: true,
             ..InRecord::default()
         };
         let subject = self.subject(interest.base_name());
-        self.pend(
-            now,
-            &mut Miss {
-                interest: &interest,
-                subject: &subject,
-                record,
-                nonce,
-                next_hop: None,
-            },
-            out,
-        );
-        true
+        let mut miss = Miss {
+            interest: &interest,
+            subject: &subject,
+            record,
+            nonce,
+            next_hop: None,
+        };
+        self.pend(now, &mut miss, out);
     }
 
     fn sweep(&mut self, now: Micros) {
-        let Some((sweep, from)) = self.upkeep.sweep.take() else {
+        let Some(Sweep { job, next_slot }) = self.upkeep.sweep.take() else {
             return;
         };
-        let until = self.store.slots().min(from + STEP as u32);
-        for slot in from..until {
-            let entry = self.store.entry(slot);
-            match sweep {
-                Sweep::Announce if entry.told > Told::Nothing || entry.pinned => {
-                    self.events.proven.push(entry.name().to_buf());
-                    self.store.entry_mut(slot).told = Told::Proven;
+        let end = self.store.slot_count().min(next_slot + STEP_SIZE as u32);
+        for slot in next_slot..end {
+            let Some(entry) = self.store.get_mut(slot) else {
+                continue;
+            };
+            match job {
+                SweepJob::AnnounceAgain => self.events.announce_again(entry),
+                SweepJob::ReleaseIdleReplicas { idle_ms } => {
+                    if entry.pinned && entry.idle_ms(now) >= idle_ms {
+                        self.replicas.release_early(now, &mut self.store, slot);
+                    }
                 }
-                Sweep::Release(patience) if entry.pinned && entry.idle_ms(now) >= patience => {
-                    self.replicas.lost(entry.hash);
-                    self.store.release(now, slot);
-                }
-                _ => {}
             }
         }
-        self.upkeep.sweep = (until < self.store.slots()).then_some((sweep, until));
+        if end < self.store.slot_count() {
+            self.upkeep.sweep = Some(Sweep {
+                job,
+                next_slot: end,
+            });
+        }
     }
 }

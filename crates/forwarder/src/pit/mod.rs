@@ -1,289 +1,276 @@
-//! The Pending Interest Table. Its key is the name, CanBePrefix, MustBeFresh, and the steering as sent.
+//! The Pending Interest Table (PIT): the Interests that were sent on and are not yet answered.
+//!
+//! An [`Entry`] stands for all Interests that ask for the same thing. It has an *in-record* for
+//! each face that waits for the Data (a downstream), and an *out-record* for each face that was
+//! asked for it (an upstream). An entry lives like this:
+//!
+//! 1. An Interest misses the store. If [`Pit::find`] has an entry for it, the Interest joins that.
+//! 2. Otherwise [`Pit::judge`] says whether there is room, and [`Pit::insert`] makes an entry.
+//! 3. [`Pit::set_interest`] gives the entry the bytes to send, and [`Pit::schedule`] its timer.
+//! 4. Data comes, and [`Pit::matching`] finds the entries that it satisfies. Or else a Nack comes,
+//!    or the timer fires.
+//! 5. [`Pit::remove`] ends the entry.
+//!
+//! As in NFD, two Interests ask for the same thing if their name, CanBePrefix and MustBeFresh are
+//! equal. Here the steering that they leave with must be equal too. Say that router A steers an
+//! Interest through B to C, and C has no copy. C sends it on unsteered, perhaps back through B.
+//! Were it to join B's steered entry, it would wait for its own answer.
 
-pub(crate) mod dead_nonces;
+mod admission;
+mod dead_nonces;
 mod entry;
-mod overflow;
+mod ranks;
 
 use std::cell::LazyCell;
+use std::ops::{Index, IndexMut};
 
+use cacheplane_model::Micros;
 use cacheplane_model::policy::Settings;
-use cacheplane_model::qos::PitPolicy;
-use cacheplane_model::{Class, Micros};
 use cacheplane_ndn::data::implicit_digest;
-use cacheplane_ndn::{Data, Interest};
+use cacheplane_ndn::{Data, Interest, Name};
 use hashbrown::HashTable;
+use slab::Slab;
 
-pub(crate) use self::entry::{Entry, InRecord, OutRecord};
-use self::overflow::Ranks;
-pub(crate) use self::overflow::Verdict;
-use crate::FaceId;
+use self::admission::{Admission, Usage};
+pub(crate) use self::admission::{Newcomer, Verdict};
+pub(crate) use self::dead_nonces::DeadNonces;
+use self::entry::Buffers;
+pub(crate) use self::entry::{Entry, InRecord, Rewrite};
 use crate::header::Steer;
 use crate::tables::{IndexedHeap, NameHasher};
 
-/// Large Interests fill the table sooner: it holds this many bytes per entry of its capacity, on average.
-const BYTES_PER_ENTRY: usize = 1024;
-const MIN_BYTES: usize = 1 << 20;
-const KEPT_BUFFER: usize = 512;
-const LENGTH_BUCKETS: usize = 64;
-/// One face's regular Interests may take this many times the room that is left (Choudhury and Hahne's dynamic
-/// threshold), so that a flood leaves a ninth of the table to the other faces.
-const GREED: usize = 8;
+/// Identifies an entry until it is removed. After that, a new entry may get the same id.
+pub(crate) type EntryId = u32;
 
+#[derive(Default)]
 pub(crate) struct Pit {
-    index: HashTable<u32>,
-    entries: Vec<Entry>,
-    free: Vec<u32>,
+    entries: Slab<Entry>,
+    /// Entries by the hash of their name, less any implicit digest.
+    index: HashTable<EntryId>,
+    /// Each entry, by the time at which it next needs attention.
     timers: IndexedHeap<Micros>,
-    /// Entries with CanBePrefix, in all and by the length of their name, so that Data tries only those prefixes.
-    prefix_entries: usize,
-    prefix_lengths: [u32; LENGTH_BUCKETS],
+    prefix_lengths: PrefixLengths,
+    /// The size of all the entries' Interests together.
     bytes: usize,
-    /// By the slot of a face, the entries that it began.
-    begun: Vec<u32>,
-    /// False under the baseline policies, which are kept as their papers have them.
-    fair: bool,
-    capacity: usize,
-    unreserved: usize,
-    policy: PitPolicy,
-    ranks: Ranks,
-    /// Ranks are kept only while the table is filling up, which spares every other packet their cost.
-    ranked: bool,
+    admission: Admission,
+    /// The buffers of removed entries, so that a new entry need not allocate.
+    spare_buffers: Vec<Buffers>,
 }
 
-impl Default for Pit {
-    fn default() -> Self {
-        Self {
-            index: HashTable::new(),
-            entries: Vec::new(),
-            free: Vec::new(),
-            timers: IndexedHeap::default(),
-            prefix_entries: 0,
-            prefix_lengths: [0; LENGTH_BUCKETS],
-            bytes: 0,
-            begun: Vec::new(),
-            fair: true,
-            capacity: 0,
-            unreserved: 0,
-            policy: PitPolicy::Drop,
-            ranks: Ranks::default(),
-            ranked: false,
-        }
-    }
-}
-
-impl std::ops::Index<u32> for Pit {
+impl Index<EntryId> for Pit {
     type Output = Entry;
 
     #[inline]
-    fn index(&self, id: u32) -> &Entry {
+    fn index(&self, id: EntryId) -> &Entry {
         &self.entries[id as usize]
     }
 }
 
-impl std::ops::IndexMut<u32> for Pit {
+impl IndexMut<EntryId> for Pit {
     #[inline]
-    fn index_mut(&mut self, id: u32) -> &mut Entry {
+    fn index_mut(&mut self, id: EntryId) -> &mut Entry {
         &mut self.entries[id as usize]
     }
 }
 
 impl Pit {
-    pub fn configure(&mut self, settings: &Settings) {
-        self.capacity = settings.pit as usize;
-        self.policy = settings
-            .qos
-            .as_ref()
-            .map_or(PitPolicy::Drop, |qos| qos.pit_policy);
-        self.fair = settings.qos.is_none() || self.policy == PitPolicy::Qlpcc;
-        self.unreserved = (self.capacity as f64
-            * (1.0 - settings.qos.as_ref().map_or(0.0, |qos| qos.reserve)))
-            as usize;
+    /// Sets the capacity, and what happens when it is reached. No entry is removed.
+    pub(crate) fn configure(&mut self, settings: &Settings) {
+        self.admission.configure(settings);
     }
 
-    pub fn len(&self) -> usize {
-        self.index.len()
+    pub(crate) fn len(&self) -> usize {
+        self.entries.len()
     }
 
-    pub fn ids(&self) -> impl Iterator<Item = u32> {
+    pub(crate) fn ids(&self) -> impl Iterator<Item = EntryId> {
         self.timers.ids()
     }
 
-    #[inline]
-    pub fn find(&self, hash: u64, interest: &Interest<'_>, steer: Steer) -> Option<u32> {
-        let key = (hash, steer, interest.can_be_prefix, interest.must_be_fresh);
-        let same = |e: &Entry| {
-            (e.hash, e.steer, e.can_be_prefix, e.must_be_fresh) == key
-                && e.name() == interest.name()
-        };
-        self.index.find(hash, |&id| same(&self[id])).copied()
+    /// The entry, unless it has been removed.
+    pub(crate) fn get_mut(&mut self, id: EntryId) -> Option<&mut Entry> {
+        self.entries.get_mut(id as usize)
     }
 
-    /// Appends the entries that the Data satisfies. Freshness plays no part.
+    /// The entry that this Interest would join, if it left with this steering.
     #[inline]
-    pub fn matching(&self, hasher: &NameHasher, hash: u64, data: &Data<'_>, found: &mut Vec<u32>) {
-        let digest = LazyCell::new(|| implicit_digest(data.wire()));
-        let exact = |e: &Entry| {
-            e.base_name() == data.name()
-                && e.implicit_digest().is_none_or(|wanted| *wanted == *digest)
+    pub(crate) fn find(&self, hash: u64, interest: &Interest<'_>, steer: Steer) -> Option<EntryId> {
+        let is_same = |&id: &EntryId| {
+            let entry = &self[id];
+            entry.hash == hash
+                && entry.steer == steer
+                && entry.can_be_prefix == interest.can_be_prefix
+                && entry.must_be_fresh == interest.must_be_fresh
+                && entry.name() == interest.name()
         };
-        found.extend(
-            self.index
-                .iter_hash(hash)
-                .filter(|&&id| self[id].hash == hash && exact(&self[id])),
-        );
-        if self.prefix_entries > 0 {
-            let shorter = data
-                .name()
-                .prefixes()
-                .filter(|prefix| *prefix != data.name());
-            for prefix in shorter
-                .filter(|prefix| self.prefix_lengths[prefix.as_bytes().len() % LENGTH_BUCKETS] > 0)
+        self.index.find(hash, is_same).copied()
+    }
+
+    /// Appends to `found` the entries that the Data satisfies, whatever their steering. `hash` is
+    /// that of the Data's name. MustBeFresh plays no part, because it only concerns stores.
+    #[inline]
+    pub(crate) fn matching(
+        &self,
+        hasher: &NameHasher,
+        hash: u64,
+        data: &Data<'_>,
+        found: &mut Vec<EntryId>,
+    ) {
+        // Few Interests name a digest, and it is slow to compute.
+        let digest = LazyCell::new(|| implicit_digest(data.wire()));
+        for &id in self.index.iter_hash(hash) {
+            let entry = &self[id];
+            if entry.hash == hash
+                && entry.base_name() == data.name()
+                && entry
+                    .implicit_digest()
+                    .is_none_or(|wanted| *wanted == *digest)
             {
-                let candidates = self.index.iter_hash(hasher.hash(prefix));
-                found.extend(
-                    candidates.filter(|&&id| self[id].can_be_prefix && self[id].name() == prefix),
-                );
+                found.push(id);
             }
         }
-        // The table's own order depends on the hash function, and results must not.
+        if !self.prefix_lengths.is_empty() {
+            self.matching_by_prefix(hasher, data.name(), found);
+        }
+        // The index's order depends on the hash function, and results must not.
         if found.len() > 1 {
             found.sort_unstable();
             found.dedup();
         }
     }
 
-    #[inline]
-    pub fn judge(&mut self, now: Micros, face: FaceId, class: Class, lifetime: Micros) -> Verdict {
-        let (free, free_bytes) = (
-            self.capacity.saturating_sub(self.len()),
-            (self.capacity * BYTES_PER_ENTRY)
-                .max(MIN_BYTES)
-                .saturating_sub(self.bytes),
-        );
-        let (full, begun) = (
-            free == 0 || free_bytes == 0,
-            self.begun
-                .get(face.slot())
-                .map_or(0, |&count| count as usize),
-        );
-        let greedy = begun > GREED * free || begun * self.bytes > GREED * free_bytes * self.len();
-        if greedy && !full && self.fair && class == Class::Regular {
-            return Verdict::Refuse;
+    /// Appends the entries that have CanBePrefix, and a name that is a shorter prefix of `name`.
+    fn matching_by_prefix(&self, hasher: &NameHasher, name: Name<'_>, found: &mut Vec<EntryId>) {
+        for prefix in name.prefixes() {
+            if prefix == name || !self.prefix_lengths.may_contain(prefix) {
+                continue;
+            }
+            for &id in self.index.iter_hash(hasher.hash(prefix)) {
+                if self[id].can_be_prefix && self[id].name() == prefix {
+                    found.push(id);
+                }
+            }
         }
-        let filling = full || self.len() >= self.capacity / if self.ranked { 32 } else { 16 };
-        if self.ranked != (filling && matches!(self.policy, PitPolicy::Eqpr | PitPolicy::Qlpcc)) {
-            self.ranked = !self.ranked;
-            self.timers.ids().for_each(|id| {
-                self.ranks
-                    .update(id, self.ranked.then(|| &self.entries[id as usize]))
-            });
-        }
-        let newcomer = overflow::Newcomer {
-            class,
-            lifetime,
-            full,
-            in_reserve: self.len() >= self.unreserved,
-        };
-        overflow::judge(self.policy, &self.ranks, now, newcomer)
     }
 
-    /// Makes an entry with no records. The caller must give it its Interest, and then schedule it.
+    /// Decides whether an Interest may have a new entry. The caller carries out any eviction.
     #[inline]
-    pub fn insert(
+    pub(crate) fn judge(&mut self, now: Micros, newcomer: &Newcomer) -> Verdict {
+        let usage = Usage {
+            entries: self.len(),
+            bytes: self.bytes,
+        };
+        let entries = self.timers.ids().map(|id| (id, &self.entries[id as usize]));
+        self.admission.judge(now, newcomer, usage, entries)
+    }
+
+    /// Makes an entry that has no records. The caller must then call [`Pit::set_interest`] and
+    /// [`Pit::schedule`].
+    #[inline]
+    pub(crate) fn insert(
         &mut self,
-        face: FaceId,
         hash: u64,
         interest: &Interest<'_>,
         steer: Steer,
-        class: Class,
-    ) -> u32 {
-        let id = self.free.pop().unwrap_or_else(|| {
-            self.entries.push(Entry::default());
-            self.entries.len() as u32 - 1
-        });
-        if face != FaceId::STORE {
-            self.begun.resize(self.begun.len().max(face.slot() + 1), 0);
-            self.begun[face.slot()] += 1;
-        }
-        let entry = &mut self[id];
-        entry.begun_by = face;
-        (entry.hash, entry.steer, entry.class, entry.parked_since) = (hash, steer, class, None);
-        (
-            entry.expires,
-            entry.retry_at,
-            entry.suppressed_until,
-            entry.suppression,
-        ) = (0, 0, 0, 0);
+        newcomer: &Newcomer,
+    ) -> EntryId {
+        let buffers = self.spare_buffers.pop().unwrap_or_default();
+        let entry = Entry::new(hash, interest, steer, newcomer, buffers);
+        let id = self.entries.insert(entry) as EntryId;
         self.index
             .insert_unique(hash, id, |&id| self.entries[id as usize].hash);
+        self.admission.on_insert(newcomer.face);
         if interest.can_be_prefix {
-            self.prefix_entries += 1;
-            self.prefix_lengths[interest.name().as_bytes().len() % LENGTH_BUCKETS] += 1;
+            self.prefix_lengths.add(interest.name());
         }
         id
     }
 
+    /// Sets the Interest that the entry sends upstream.
     #[inline]
-    pub fn set_interest(
-        &mut self,
-        id: u32,
-        interest: &Interest<'_>,
-        nonce: u32,
-        strip_hint: bool,
-        forwarded: bool,
-    ) {
+    pub(crate) fn set_interest(&mut self, id: EntryId, interest: &Interest<'_>, rewrite: Rewrite) {
         let entry = &mut self.entries[id as usize];
         self.bytes -= entry.wire.len();
-        entry.set_interest(interest, nonce, strip_hint, forwarded);
+        entry.set_interest(interest, rewrite);
         self.bytes += entry.wire.len();
     }
 
-    /// Must follow any change to an entry's times or in-records.
+    /// Sets the entry's timer. It must be called after any change to its times or its in-records.
     #[inline]
-    pub fn schedule(&mut self, id: u32) {
+    pub(crate) fn schedule(&mut self, id: EntryId) {
         let entry = &self.entries[id as usize];
-        self.timers.set(
-            id,
-            if entry.retry_at == 0 {
-                entry.expires
-            } else {
-                entry.retry_at.min(entry.expires)
-            },
-        );
-        if self.ranked {
-            self.ranks.update(id, Some(entry));
-        }
+        self.timers.set(id, entry.next_timeout());
+        self.admission.on_change(id, entry);
     }
 
     #[inline]
-    pub fn next_timer(&self) -> Option<(Micros, u32)> {
-        self.timers.peek()
+    pub(crate) fn next_timeout(&self) -> Option<Micros> {
+        self.timers.peek().map(|timer| timer.key)
+    }
+
+    /// An entry whose timer has fired. It stays due until it is scheduled again or removed.
+    #[inline]
+    pub(crate) fn due(&self, now: Micros) -> Option<EntryId> {
+        let timer = self.timers.peek()?;
+        (timer.key <= now).then_some(timer.id)
     }
 
     #[inline]
-    pub fn remove(&mut self, id: u32) {
-        let entry = &mut self.entries[id as usize];
+    pub(crate) fn remove(&mut self, id: EntryId) {
+        let entry = self.entries.remove(id as usize);
         if let Ok(indexed) = self.index.find_entry(entry.hash, |&held| held == id) {
             indexed.remove();
         }
         if entry.can_be_prefix {
-            self.prefix_entries -= 1;
-            self.prefix_lengths[entry.name().as_bytes().len() % LENGTH_BUCKETS] -= 1;
+            self.prefix_lengths.remove(entry.name());
         }
-        self.begun
-            .get_mut(entry.begun_by.slot())
-            .into_iter()
-            .for_each(|count| *count -= 1);
         self.bytes -= entry.wire.len();
-        entry.wire.clear();
-        entry.wire.shrink_to(KEPT_BUFFER);
-        entry.inbound.clear();
-        entry.inbound.shrink_to(4);
-        entry.outbound.clear();
         self.timers.remove(id);
-        if self.ranked {
-            self.ranks.update(id, None);
+        self.admission.on_remove(id, entry.created_by);
+        self.spare_buffers.push(entry.into_buffers());
+    }
+}
+
+/// Lengths that differ by this many bytes share a count, which at worst costs a needless lookup.
+const LENGTH_BUCKETS: usize = 64;
+
+/// Counts the entries that have CanBePrefix, by the length of their name. Data then looks up only
+/// those prefixes of its name that some entry could have.
+struct PrefixLengths {
+    total: usize,
+    by_length: [u32; LENGTH_BUCKETS],
+}
+
+impl Default for PrefixLengths {
+    fn default() -> Self {
+        Self {
+            total: 0,
+            by_length: [0; LENGTH_BUCKETS],
         }
-        self.free.push(id);
+    }
+}
+
+impl PrefixLengths {
+    fn bucket(name: Name<'_>) -> usize {
+        name.as_bytes().len() % LENGTH_BUCKETS
+    }
+
+    #[inline]
+    fn is_empty(&self) -> bool {
+        self.total == 0
+    }
+
+    fn may_contain(&self, name: Name<'_>) -> bool {
+        self.by_length[Self::bucket(name)] > 0
+    }
+
+    fn add(&mut self, name: Name<'_>) {
+        self.total += 1;
+        self.by_length[Self::bucket(name)] += 1;
+    }
+
+    fn remove(&mut self, name: Name<'_>) {
+        self.total -= 1;
+        self.by_length[Self::bucket(name)] -= 1;
     }
 }

@@ -1,4 +1,5 @@
-//! Cache less for more (Chai and others, 2012): keep at the router of highest betweenness on the way back.
+//! Cache less for more (Chai and others, 2012): Data is kept at the router of highest betweenness
+//! on its way back.
 
 use super::{Data, Keep, Placer, Provenance, Trail, Visit};
 
@@ -16,6 +17,6 @@ impl Placer for Cl4m {
         _: &Trail,
         provenance: &mut Provenance,
     ) -> Keep {
-        (provenance.keeper == visit.me()).into()
+        Keep::only_if(visit.won_bid(provenance))
     }
 }

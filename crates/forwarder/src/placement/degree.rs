@@ -1,5 +1,7 @@
-//! The placement of the Router Index Table (Kumari and Tripathi): Data from the origin is kept at the router of
-//! highest degree on its path. Only the edge and the holder look in their stores.
+//! The placement of `rit` (Kumari and Tripathi).
+//!
+//! Data from the origin is kept at the router that has the most neighbours on its way back. A hit
+//! places nothing. Only the edge, and the holder that it steers to, look in their stores.
 
 use super::{Data, Keep, Placer, Provenance, Trail, Visit};
 
@@ -7,11 +9,12 @@ pub(super) struct Degree;
 
 impl Placer for Degree {
     fn on_request(&mut self, visit: &mut Visit<'_>, trail: &mut Trail) -> bool {
-        visit.at_edge || trail.steer.target == visit.me()
+        visit.at_edge || visit.is_target_of(trail)
     }
 
     fn on_miss(&mut self, visit: &mut Visit<'_>, trail: &mut Trail) {
-        visit.bid(trail, visit.settings.neighbours.len() as u32 + 1);
+        let degree = visit.settings.neighbours.len() as u32;
+        visit.bid(trail, degree + 1);
     }
 
     fn on_data(
@@ -21,6 +24,6 @@ impl Placer for Degree {
         _: &Trail,
         provenance: &mut Provenance,
     ) -> Keep {
-        (provenance.keeper == visit.me() && provenance.holder.get().is_none()).into()
+        Keep::only_if(visit.won_bid(provenance) && provenance.is_from_origin())
     }
 }

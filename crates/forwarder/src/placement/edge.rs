@@ -1,4 +1,6 @@
-//! Only the consumer's own router keeps. Only it looks up, and any router that the Interest is steered to.
+//! Edge caching: only the consumer's own router keeps Data.
+//!
+//! No other router looks in its store, unless the Interest is steered to it.
 
 use super::{Data, Keep, Placer, Provenance, Trail, Visit};
 
@@ -6,7 +8,7 @@ pub(super) struct Edge;
 
 impl Placer for Edge {
     fn on_request(&mut self, visit: &mut Visit<'_>, trail: &mut Trail) -> bool {
-        visit.at_edge || trail.steer.target == visit.me()
+        visit.at_edge || visit.is_target_of(trail)
     }
 
     fn on_data(
@@ -16,6 +18,6 @@ impl Placer for Edge {
         _: &Trail,
         _: &mut Provenance,
     ) -> Keep {
-        visit.at_edge.into()
+        Keep::only_if(visit.at_edge)
     }
 }

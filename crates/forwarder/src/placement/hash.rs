@@ -1,4 +1,6 @@
-//! Hash routing: a name is kept only at its home, which the edge's steering names as the keeper.
+//! The placement of hash routing: a name is kept only at its home.
+//!
+//! The edge works out the home when it steers the Interest, and writes it in the trail.
 
 use super::{Data, Keep, Placer, Provenance, Trail, Visit};
 
@@ -12,6 +14,6 @@ impl Placer for Hash {
         trail: &Trail,
         _: &mut Provenance,
     ) -> Keep {
-        (trail.keeper == visit.me()).into()
+        Keep::only_if(trail.keeper == visit.this_router())
     }
 }

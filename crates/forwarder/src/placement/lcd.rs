@@ -1,4 +1,5 @@
-//! Leave a copy one store below whoever answered (Laoutaris and others, 2004).
+//! Leave a copy down (Laoutaris and others, 2004): Data is kept in the first store that it passes
+//! after whoever answered. Each hit thus brings a name one store nearer to the consumer.
 
 use super::{Data, Keep, Placer, Provenance, Trail, Visit};
 
@@ -12,8 +13,10 @@ impl Placer for Lcd {
         _: &Trail,
         provenance: &mut Provenance,
     ) -> Keep {
-        let first = provenance.caches == 0;
-        provenance.caches += u32::from(first && visit.has_store());
-        first.into()
+        if provenance.caches > 0 {
+            return Keep::No;
+        }
+        visit.count_store(&mut provenance.caches);
+        Keep::Yes
     }
 }

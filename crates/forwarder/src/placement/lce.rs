@@ -1,4 +1,4 @@
-//! Leave a copy everywhere.
+//! Leave a copy everywhere: every router keeps all Data that passes, as NFD does.
 
 use super::{Data, Keep, Placer, Provenance, Trail, Visit};
 

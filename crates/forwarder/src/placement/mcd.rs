@@ -1,4 +1,5 @@
-//! Move the copy one store down (Laoutaris and others, 2004).
+//! Move the copy down (Laoutaris and others, 2004): like `lcd`, but the copy that answered is
+//! dropped, unless there is no store between it and the consumer.
 
 use super::lcd::Lcd;
 use super::{AfterHit, Data, Keep, Placer, Provenance, Trail, Visit};
@@ -7,7 +8,10 @@ pub(super) struct Mcd;
 
 impl Placer for Mcd {
     fn on_miss(&mut self, visit: &mut Visit<'_>, trail: &mut Trail) {
-        trail.caches |= u32::from(visit.has_store());
+        // All that matters is whether any store has been passed.
+        if trail.caches == 0 {
+            visit.count_store(&mut trail.caches);
+        }
     }
 
     fn on_hit(&mut self, _: &mut Visit<'_>, _: u32, trail: &Trail, _: &mut Provenance) -> AfterHit {

@@ -1,4 +1,4 @@
-//! Keep nothing.
+//! No caching: no router keeps Data, or looks for it.
 
 use super::{Data, Keep, Placer, Provenance, Trail, Visit};
 

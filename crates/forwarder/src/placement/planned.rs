@@ -1,23 +1,66 @@
-//! The reactive half of `planned`: what happens to Data that the controller has not pinned here.
+//! The reactive half of `planned`: what a router does with Data that is not one of its replicas.
 //!
-//! Data from the origin is kept once, by the router whose next victim has gone unused for longest, so the unpinned
-//! space of all routers acts much like one LRU cache. A name that passes again and again is also kept wherever that
-//! clearly saves more than it displaces, which meets a flash crowd long before the next plan can.
+//! The controller plans replicas for the demand that it can predict, and leaves the rest of each
+//! store to two rules.
+//!
+//! **One copy of everything.** Data from the origin is kept by one router on its path: the one
+//! whose next victim has gone unused for longest. The unpinned space of all the routers thus acts
+//! much like one large LRU cache.
+//!
+//! **More copies of a surge.** A name that passes a router again and again within a period is kept
+//! there too, if that clearly saves more delay than the eviction loses. This meets a flash crowd
+//! long before the next plan can.
 
 use cacheplane_model::MILLISECOND;
 
 use super::{Data, Keep, Placer, Provenance, Trail, Visit};
+use crate::store::{Room, wrapping_ms};
 use crate::tables::SetTable;
 
-/// The passes that make a surge, and by what factor it must be worth more than a reactive copy, or than a replica.
-const OVER_COPY: (u32, f32) = (3, 3.0);
-const OVER_REPLICA: (u32, f32) = (4, 16.0);
+/// How many names' passes are counted at once. Only the few that repeat need to stay.
+const COUNTED_NAMES: usize = 1 << 11;
 
+/// The bid of a router that need evict nothing. It is the highest that can win.
+const FREE_SPACE_BID: u32 = Trail::NO_KEEPER - 1;
+
+/// The evidence that a surge needs before it may evict something.
+struct Threshold {
+    passes: u32,
+    /// How many times more the surging name must be worth than its victim. Both values are
+    /// estimated from very few requests, so a narrow lead would often be chance.
+    margin: f32,
+}
+
+const TO_EVICT_A_COPY: Threshold = Threshold {
+    passes: 3,
+    margin: 3.0,
+};
+/// Stricter, because a replica was chosen from far more requests than this router has just seen.
+const TO_RELEASE_A_REPLICA: Threshold = Threshold {
+    passes: 4,
+    margin: 16.0,
+};
+
+/// How often a name's Data has passed without being found in the store.
 #[derive(Clone, Copy, Default)]
 struct Passes {
     count: u32,
-    /// In milliseconds, wrapping.
-    since: u32,
+    /// When the first of them was, in milliseconds that wrap round.
+    since_ms: u32,
+}
+
+/// What a passing name would be worth in the store.
+struct Surge {
+    passes: u32,
+    /// A victim that has been idle for exactly this long is worth as much.
+    break_even_ms: f32,
+}
+
+impl Surge {
+    fn outweighs(&self, victim_idle_ms: u32, threshold: &Threshold) -> bool {
+        self.passes >= threshold.passes
+            && victim_idle_ms as f32 > threshold.margin * self.break_even_ms
+    }
 }
 
 pub(super) struct Planned {
@@ -27,46 +70,63 @@ pub(super) struct Planned {
 impl Default for Planned {
     fn default() -> Self {
         Self {
-            passes: SetTable::new(1 << 11),
+            passes: SetTable::new(COUNTED_NAMES),
         }
     }
 }
 
 impl Planned {
-    /// Counts a pass. Returns the count, and the idle time in milliseconds at which a victim is worth as much.
-    fn pass(&mut self, visit: &Visit<'_>) -> (u32, f32) {
-        let (now, window) = (
-            (visit.now / MILLISECOND) as u32,
-            (visit.settings.period / MILLISECOND) as u32,
-        );
-        let age = |passes: &Passes| now.wrapping_sub(passes.since);
-        let passes = self.passes.entry(visit.hash, |passes| {
-            (passes.count > 1 && age(passes) <= window, !age(passes))
-        });
-        if passes.count == 0 || age(passes) > window {
+    fn count_pass(&mut self, visit: &Visit<'_>) -> Surge {
+        let now_ms = wrapping_ms(visit.now);
+        let window_ms = (visit.settings.period / MILLISECOND) as u32;
+        let age_ms = |passes: &Passes| now_ms.wrapping_sub(passes.since_ms);
+        // The table keeps names that are repeating, and after those the youngest.
+        let worth = |passes: &Passes| {
+            let is_repeating = passes.count > 1 && age_ms(passes) <= window_ms;
+            (is_repeating, std::cmp::Reverse(age_ms(passes)))
+        };
+        let passes = self.passes.entry(visit.hash, worth);
+        if passes.count == 0 || age_ms(passes) > window_ms {
             *passes = Passes {
                 count: 0,
-                since: now,
+                since_ms: now_ms,
             };
         }
         passes.count += 1;
-        // Losing a victim may cost a whole trip to the origin.
-        let (saving, loss) = (
-            visit.waited.max(1),
-            visit.waited.max(2 * visit.provider.origin_delay).max(1),
-        );
-        (
-            passes.count,
-            (age(passes) + 1) as f32 / (passes.count - 1).max(1) as f32 * loss as f32
-                / saving as f32,
-        )
+
+        // A packet is worth the delay that one hit saves, divided by the time between its hits. A
+        // victim's idle time stands for that time, and losing it may cost a trip to the origin.
+        let gaps = (passes.count - 1).max(1);
+        let ms_between_passes = (age_ms(passes) + 1) as f32 / gaps as f32;
+        let saved_per_hit = visit.waited.max(1);
+        let lost_per_miss = saved_per_hit.max(2 * visit.provider.origin_delay);
+        Surge {
+            passes: passes.count,
+            break_even_ms: ms_between_passes * lost_per_miss as f32 / saved_per_hit as f32,
+        }
     }
+}
+
+/// The replica that should give its space to a surge, if any should.
+fn replica_to_release(visit: &mut Visit<'_>, surge: &Surge) -> Option<u32> {
+    if surge.passes < TO_RELEASE_A_REPLICA.passes {
+        return None;
+    }
+    let slot = visit.store.idle_replica(visit.now, visit.rng)?;
+    let idle_ms = visit.store[slot].idle_ms(visit.now);
+    surge
+        .outweighs(idle_ms, &TO_RELEASE_A_REPLICA)
+        .then_some(slot)
 }
 
 impl Placer for Planned {
     fn on_miss(&mut self, visit: &mut Visit<'_>, trail: &mut Trail) {
-        if let Some(slack) = visit.store.slack_ms(visit.now) {
-            visit.bid(trail, slack.saturating_add(1).min(Trail::NO_KEEPER - 1));
+        match visit.store.shared_room(visit.now) {
+            Room::Free => visit.bid(trail, FREE_SPACE_BID),
+            Room::ByEvicting { idle_ms } => {
+                visit.bid(trail, idle_ms.saturating_add(1).min(FREE_SPACE_BID))
+            }
+            Room::None => {}
         }
     }
 
@@ -77,26 +137,20 @@ impl Placer for Planned {
         trail: &Trail,
         provenance: &mut Provenance,
     ) -> Keep {
-        if trail.bid == Trail::NO_KEEPER {
+        let fills_a_replica = trail.bid == Trail::NO_KEEPER;
+        if fills_a_replica {
             return Keep::No;
         }
-        if provenance.keeper == visit.me() && provenance.holder.get().is_none() {
+        if visit.won_bid(provenance) && provenance.is_from_origin() {
             return Keep::Yes;
         }
-        let (count, break_even) = self.pass(visit);
-        let beats = |(passes, margin): (u32, f32), idle_ms: u32| {
-            count >= passes && idle_ms as f32 > margin * break_even
-        };
-        match visit.store.slack_ms(visit.now) {
-            Some(u32::MAX) => Keep::Quietly,
-            Some(idle_ms) if beats(OVER_COPY, idle_ms) => Keep::Wanted,
-            _ if count < OVER_REPLICA.0 => Keep::No,
-            _ => {
-                let replica = visit.store.idle_replica(visit.now, visit.rng);
-                replica
-                    .filter(|&slot| beats(OVER_REPLICA, visit.store.entry(slot).idle_ms(visit.now)))
-                    .map_or(Keep::No, Keep::InPlaceOf)
+        let surge = self.count_pass(visit);
+        match visit.store.shared_room(visit.now) {
+            Room::Free => Keep::Quietly,
+            Room::ByEvicting { idle_ms } if surge.outweighs(idle_ms, &TO_EVICT_A_COPY) => {
+                Keep::InDemand
             }
+            _ => replica_to_release(visit, &surge).map_or(Keep::No, Keep::InPlaceOf),
         }
     }
 }

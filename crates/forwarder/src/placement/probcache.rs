@@ -1,16 +1,33 @@
-//! ProbCache (Psaras and others, 2012): keep with a probability that rises toward the consumer and with the
-//! capacity that is left on the way there.
+//! ProbCache (Psaras and others, 2012): each store keeps Data by chance. The chance is higher near
+//! the consumer, and where the rest of the path has much space compared with this store.
 
-use super::{Data, Keep, Placer, Provenance, Trail, Visit};
+use super::{AfterHit, Data, Keep, Placer, Provenance, Trail, Visit};
 
-/// The paper's target time window.
-const WINDOW: f64 = 10.0;
+/// The paper's target time window, which scales every chance down.
+const TARGET_WINDOW: f64 = 10.0;
 
 pub(super) struct ProbCache;
 
+/// The chance that a store of this capacity keeps the Data.
+fn chance(capacity: u32, trail: &Trail, provenance: &Provenance) -> f64 {
+    let stores_passed = f64::from(provenance.caches);
+    let holders = if provenance.is_from_origin() {
+        0.0
+    } else {
+        1.0
+    };
+    let stores_on_path = f64::from(trail.caches) + stores_passed + holders;
+    // From the previous hop to the consumer.
+    let capacity_left = f64::from(trail.capacity) + f64::from(provenance.capacity);
+
+    let by_space = capacity_left / (TARGET_WINDOW * f64::from(capacity));
+    let by_position = ((stores_passed + 1.0) / stores_on_path).powf(stores_on_path);
+    by_space * by_position
+}
+
 impl Placer for ProbCache {
     fn on_miss(&mut self, visit: &mut Visit<'_>, trail: &mut Trail) {
-        trail.caches = trail.caches.saturating_add(visit.has_store().into());
+        visit.count_store(&mut trail.caches);
         trail.capacity = trail.capacity.saturating_add(visit.store.shared_capacity());
     }
 
@@ -20,9 +37,9 @@ impl Placer for ProbCache {
         _: u32,
         _: &Trail,
         provenance: &mut Provenance,
-    ) -> super::AfterHit {
+    ) -> AfterHit {
         provenance.capacity = visit.store.shared_capacity();
-        super::AfterHit::Stay
+        AfterHit::Stay
     }
 
     fn on_data(
@@ -32,16 +49,10 @@ impl Placer for ProbCache {
         trail: &Trail,
         provenance: &mut Provenance,
     ) -> Keep {
-        let (own, passed) = (visit.store.shared_capacity(), f64::from(provenance.caches));
-        let caches = f64::from(trail.caches)
-            + passed
-            + f64::from(u8::from(provenance.holder.get().is_some()));
-        let ahead = f64::from(trail.capacity) + f64::from(provenance.capacity);
-        (provenance.caches, provenance.capacity) =
-            (provenance.caches.saturating_add((own > 0).into()), own);
-        (own > 0
-            && visit.rng.f64()
-                < ahead / (WINDOW * f64::from(own)) * ((passed + 1.0) / caches).powf(caches))
-        .into()
+        let capacity = visit.store.shared_capacity();
+        let keeps = capacity > 0 && visit.rng.f64() < chance(capacity, trail, provenance);
+        visit.count_store(&mut provenance.caches);
+        provenance.capacity = capacity;
+        Keep::only_if(keeps)
     }
 }

@@ -1,10 +1,14 @@
-//! WAVE (Cho and others, 2012): each request for an object pushes twice as many segments one store down.
+//! WAVE (Cho and others, 2012): each request for an object pushes more of it one store down.
 //!
-//! Whoever answers pushes segment s once it has been asked for it more than log2(s + 1) times: 1 segment on the first
-//! request, 2 more on the second, 4 more on the third. The origin's router counts for the origin.
+//! Whoever answers pushes 1 segment on the first request, 2 more on the second, 4 more on the
+//! third, and so on. In other words, it pushes segment s once it has answered for that segment more
+//! than log₂(s + 1) times. An origin takes no part, so its router counts for it.
 
 use super::{AfterHit, Data, Keep, Placer, Provenance, Trail, Visit};
 use crate::tables::SetTable;
+
+/// Answers are counted for each segment, so the table is twice the size of a default store.
+const COUNTED_NAMES: usize = 1 << 17;
 
 pub(super) struct Wave {
     answers: SetTable<u8>,
@@ -13,20 +17,18 @@ pub(super) struct Wave {
 impl Default for Wave {
     fn default() -> Self {
         Self {
-            answers: SetTable::new(1 << 17),
+            answers: SetTable::new(COUNTED_NAMES),
         }
     }
 }
 
 impl Wave {
-    fn pushes(&mut self, visit: &Visit<'_>) -> bool {
+    /// Counts an answer, and says whether the segment's turn to be pushed has come.
+    fn count_answer(&mut self, visit: &Visit<'_>) -> bool {
         let answers = self.answers.entry(visit.hash, |answers| *answers);
         *answers = answers.saturating_add(1);
-        u32::from(*answers)
-            > visit
-                .name
-                .split_segment()
-                .map_or(0, |(_, segment)| segment.saturating_add(1).ilog2())
+        let segment = visit.name.split_segment().map_or(0, |(_, segment)| segment);
+        u32::from(*answers) > segment.saturating_add(1).ilog2()
     }
 }
 
@@ -38,7 +40,9 @@ impl Placer for Wave {
         _: &Trail,
         provenance: &mut Provenance,
     ) -> AfterHit {
-        provenance.push = !visit.at_edge && self.pushes(visit);
+        if !visit.at_edge {
+            provenance.push = self.count_answer(visit);
+        }
         AfterHit::Stay
     }
 
@@ -49,9 +53,10 @@ impl Placer for Wave {
         _: &Trail,
         provenance: &mut Provenance,
     ) -> Keep {
-        let from_origin = provenance.holder.get().is_none() && provenance.hops == 1;
-        let pushed = provenance.push || (from_origin && self.pushes(visit));
-        provenance.push = pushed && !visit.has_store();
-        pushed.into()
+        let counts_for_origin = provenance.is_from_origin() && provenance.hops == 1;
+        let is_pushed = provenance.push || (counts_for_origin && self.count_answer(visit));
+        // A router without a store passes the push on.
+        provenance.push = is_pushed && !visit.has_store();
+        Keep::only_if(is_pushed)
     }
 }

@@ -1,21 +1,23 @@
 //! First in, first out.
 
-use super::list::List;
-use super::{Entry, Micros, Newcomer, Replacer};
+use super::queue::Queue;
+use super::{Entries, Micros, Newcomer, Replacer};
 
 #[derive(Default)]
-pub(super) struct Fifo(List);
+pub(super) struct Fifo {
+    by_arrival: Queue,
+}
 
 impl Replacer for Fifo {
-    fn insert(&mut self, entries: &mut [Entry], slot: u32, _: Newcomer<'_>) {
-        self.0.push(entries, slot);
+    fn insert(&mut self, entries: &mut Entries, slot: u32, _: Newcomer<'_>) {
+        self.by_arrival.push(entries, slot);
     }
 
-    fn remove(&mut self, entries: &mut [Entry], slot: u32) {
-        self.0.remove(entries, slot);
+    fn remove(&mut self, entries: &mut Entries, slot: u32) {
+        self.by_arrival.remove(entries, slot);
     }
 
-    fn victim(&mut self, _: &mut [Entry], _: Micros) -> Option<u32> {
-        self.0.oldest()
+    fn victim(&mut self, _: &mut Entries, _: Micros) -> Option<u32> {
+        self.by_arrival.oldest()
     }
 }

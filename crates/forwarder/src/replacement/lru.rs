@@ -1,26 +1,28 @@
 //! Least recently used.
 
-use super::list::List;
-use super::{Entry, Micros, Newcomer, Replacer};
+use super::queue::Queue;
+use super::{Entries, Micros, Newcomer, Replacer};
 
 #[derive(Default)]
-pub(super) struct Lru(List);
+pub(super) struct Lru {
+    by_last_use: Queue,
+}
 
 impl Replacer for Lru {
-    fn insert(&mut self, entries: &mut [Entry], slot: u32, _: Newcomer<'_>) {
-        self.0.push(entries, slot);
+    fn insert(&mut self, entries: &mut Entries, slot: u32, _: Newcomer<'_>) {
+        self.by_last_use.push(entries, slot);
     }
 
-    fn touch(&mut self, entries: &mut [Entry], slot: u32) {
-        self.0.remove(entries, slot);
-        self.0.push(entries, slot);
+    fn touch(&mut self, entries: &mut Entries, slot: u32) {
+        self.by_last_use.remove(entries, slot);
+        self.by_last_use.push(entries, slot);
     }
 
-    fn remove(&mut self, entries: &mut [Entry], slot: u32) {
-        self.0.remove(entries, slot);
+    fn remove(&mut self, entries: &mut Entries, slot: u32) {
+        self.by_last_use.remove(entries, slot);
     }
 
-    fn victim(&mut self, _: &mut [Entry], _: Micros) -> Option<u32> {
-        self.0.oldest()
+    fn victim(&mut self, _: &mut Entries, _: Micros) -> Option<u32> {
+        self.by_last_use.oldest()
     }
 }

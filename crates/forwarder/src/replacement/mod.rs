@@ -1,49 +1,22 @@
-//! What leaves a full partition. Each policy is one file, listed in [`new`].
+//! Replacement: what leaves a full partition of the store.
+//!
+//! Each policy is a [`Replacer`] in a file of its own, and has one row in [`new`].
 
 mod fifo;
 mod lff;
 mod lfu;
-mod list;
 mod lru;
-pub(crate) mod qos;
+mod queue;
 mod s3fifo;
 mod utility;
 
 use cacheplane_model::{Micros, Replacement};
 use cacheplane_ndn::Name;
 
-use crate::store::Entry;
+pub(crate) use self::queue::NEWER;
+use crate::store::Entries;
 
-/// Data that asks for a place.
-#[derive(Clone, Copy)]
-pub(crate) struct Newcomer<'a> {
-    pub name: Name<'a>,
-    /// Unparsed, since few policies look inside and a stored packet is slow to reach.
-    pub wire: &'a [u8],
-    pub content_len: usize,
-    pub hash: u64,
-    /// Requests for its name that this router remembers.
-    pub requests: u32,
-}
-
-/// Keeps slots in order of eviction. No method may scan.
-pub(crate) trait Replacer {
-    fn insert(&mut self, entries: &mut [Entry], slot: u32, newcomer: Newcomer<'_>);
-
-    /// After a hit, or a repeat arrival that renewed the entry's freshness.
-    fn touch(&mut self, _entries: &mut [Entry], _slot: u32) {}
-
-    fn remove(&mut self, entries: &mut [Entry], slot: u32);
-
-    /// The slot to evict next. It stays until `remove` is called.
-    fn victim(&mut self, entries: &mut [Entry], now: Micros) -> Option<u32>;
-
-    /// Whether the newcomer is worth more than this policy's victim.
-    fn admits(&self, _entries: &[Entry], _victim: u32, _newcomer: Newcomer<'_>) -> bool {
-        true
-    }
-}
-
+/// The table of replacement policies.
 pub(crate) fn new(replacement: Replacement) -> Box<dyn Replacer> {
     match replacement {
         Replacement::Lru => Box::<lru::Lru>::default(),
@@ -55,8 +28,50 @@ pub(crate) fn new(replacement: Replacement) -> Box<dyn Replacer> {
     }
 }
 
-/// Whether the policy reads [`Newcomer::requests`], which the store then has to count.
-#[inline]
-pub(crate) fn needs_history(replacement: Replacement) -> bool {
-    matches!(replacement, Replacement::Lfu | Replacement::Utility)
+/// See [`Replacer::counts_requests`]. This allocates, so callers keep the answer.
+pub(crate) fn counts_requests(replacement: Replacement) -> bool {
+    new(replacement).counts_requests()
+}
+
+/// Data that asks for a place in a partition.
+#[derive(Clone, Copy)]
+pub(crate) struct Newcomer<'a> {
+    pub name: Name<'a>,
+    /// The whole packet. It is left unparsed, since few policies look inside.
+    pub wire: &'a [u8],
+    pub content_len: usize,
+    /// The hash of its name.
+    pub hash: u64,
+    /// The requests for its name that this router remembers. See [`Replacer::counts_requests`].
+    pub requests: u32,
+}
+
+/// Keeps the slots of a partition in order of eviction.
+///
+/// Every method runs for single packets, so none may scan the entries. A policy may keep what it
+/// likes in an entry's `links` and `mark`. It never sees pinned entries.
+pub(crate) trait Replacer {
+    /// The newcomer has been stored in `slot`.
+    fn insert(&mut self, entries: &mut Entries, slot: u32, newcomer: Newcomer<'_>);
+
+    /// The entry was hit, or its packet came again and renewed its freshness.
+    fn touch(&mut self, _entries: &mut Entries, _slot: u32) {}
+
+    /// The entry is leaving the partition, as a victim or for any other reason.
+    fn remove(&mut self, entries: &mut Entries, slot: u32);
+
+    /// The slot to evict next. It stays in the order until [`Replacer::remove`] is called, because
+    /// a caller may only want to know what an eviction would cost.
+    fn victim(&mut self, entries: &mut Entries, now: Micros) -> Option<u32>;
+
+    /// Whether the newcomer is worth the eviction of this policy's victim.
+    fn admits(&self, _entries: &Entries, _victim: u32, _newcomer: Newcomer<'_>) -> bool {
+        true
+    }
+
+    /// Whether the router must count requests for names that it does not store. If it does not,
+    /// [`Newcomer::requests`] is 1 for new Data.
+    fn counts_requests(&self) -> bool {
+        false
+    }
 }

@@ -1,9 +1,19 @@
-//! A min-heap whose items can be changed or removed by id.
+//! A binary min-heap whose items can be changed or removed by their id.
+//!
+//! Ids are small slot numbers, so an item's position is found in an array, with no hashing.
 
+/// The position of an id that is not in the heap.
 const ABSENT: u32 = u32::MAX;
 
+#[derive(Clone, Copy)]
+pub(crate) struct Item<K> {
+    pub key: K,
+    pub id: u32,
+}
+
 pub(crate) struct IndexedHeap<K> {
-    items: Vec<(K, u32)>,
+    items: Vec<Item<K>>,
+    /// Where each id is in `items`.
     positions: Vec<u32>,
 }
 
@@ -17,77 +27,82 @@ impl<K> Default for IndexedHeap<K> {
 }
 
 impl<K: Ord + Copy> IndexedHeap<K> {
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.items.len()
     }
 
+    /// The item that has the least key.
     #[inline]
-    pub fn peek(&self) -> Option<(K, u32)> {
+    pub(crate) fn peek(&self) -> Option<Item<K>> {
         self.items.first().copied()
     }
 
-    #[inline]
-    fn position(&self, id: u32) -> Option<usize> {
-        self.positions
-            .get(id as usize)
-            .filter(|&&at| at != ABSENT)
-            .map(|&at| at as usize)
+    pub(crate) fn key(&self, id: u32) -> Option<K> {
+        self.position(id).map(|at| self.items[at].key)
     }
 
-    pub fn key(&self, id: u32) -> Option<K> {
-        self.position(id).map(|at| self.items[at].0)
-    }
-
-    pub fn ids(&self) -> impl Iterator<Item = u32> {
-        self.items.iter().map(|item| item.1)
+    /// Every id, in no useful order.
+    pub(crate) fn ids(&self) -> impl Iterator<Item = u32> {
+        self.items.iter().map(|item| item.id)
     }
 
     /// Inserts the id, or changes its key.
     #[inline]
-    pub fn set(&mut self, id: u32, key: K) {
-        let at = self.position(id).unwrap_or_else(|| {
-            if self.positions.len() <= id as usize {
-                self.positions.resize(id as usize + 1, ABSENT);
-            }
-            self.items.push((key, id));
-            self.items.len() - 1
-        });
-        self.settle(at, (key, id));
+    pub(crate) fn set(&mut self, id: u32, key: K) {
+        let item = Item { key, id };
+        let at = match self.position(id) {
+            Some(at) => at,
+            None => self.append(item),
+        };
+        self.sift(at, item);
     }
 
+    /// Removes the id if it is there, and returns its key.
     #[inline]
-    pub fn remove(&mut self, id: u32) -> Option<K> {
+    pub(crate) fn remove(&mut self, id: u32) -> Option<K> {
         let at = self.position(id)?;
         self.positions[id as usize] = ABSENT;
-        let (key, _) = self.items.swap_remove(at);
+        let removed = self.items.swap_remove(at);
         if let Some(&moved) = self.items.get(at) {
-            self.settle(at, moved);
+            self.sift(at, moved);
         }
-        Some(key)
+        Some(removed.key)
     }
 
-    pub fn pop(&mut self) -> Option<(K, u32)> {
+    pub(crate) fn pop(&mut self) -> Option<Item<K>> {
         let top = self.peek()?;
-        self.remove(top.1);
+        self.remove(top.id);
         Some(top)
     }
 
-    /// Moves `item` up or down from the hole at `at` to where it belongs.
     #[inline]
-    fn settle(&mut self, mut at: usize, item: (K, u32)) {
-        while at > 0 && item.0 < self.items[(at - 1) / 2].0 {
-            self.put(at, self.items[(at - 1) / 2]);
-            at = (at - 1) / 2;
+    fn position(&self, id: u32) -> Option<usize> {
+        let at = *self.positions.get(id as usize)?;
+        (at != ABSENT).then_some(at as usize)
+    }
+
+    #[inline]
+    fn append(&mut self, item: Item<K>) -> usize {
+        if self.positions.len() <= item.id as usize {
+            self.positions.resize(item.id as usize + 1, ABSENT);
         }
-        while let Some(left) = self.items.get(2 * at + 1) {
-            let child = 2 * at
-                + 1
-                + usize::from(
-                    self.items
-                        .get(2 * at + 2)
-                        .is_some_and(|right| right.0 < left.0),
-                );
-            if self.items[child].0 >= item.0 {
+        self.items.push(item);
+        self.items.len() - 1
+    }
+
+    /// Moves `item` up or down from position `at` to where it belongs.
+    #[inline]
+    fn sift(&mut self, mut at: usize, item: Item<K>) {
+        while at > 0 {
+            let parent = (at - 1) / 2;
+            if self.items[parent].key <= item.key {
+                break;
+            }
+            self.put(at, self.items[parent]);
+            at = parent;
+        }
+        while let Some(child) = self.lesser_child(at) {
+            if self.items[child].key >= item.key {
                 break;
             }
             self.put(at, self.items[child]);
@@ -97,9 +112,21 @@ impl<K: Ord + Copy> IndexedHeap<K> {
     }
 
     #[inline]
-    fn put(&mut self, at: usize, item: (K, u32)) {
+    fn lesser_child(&self, parent: usize) -> Option<usize> {
+        let left = 2 * parent + 1;
+        let right = left + 1;
+        let left_key = self.items.get(left)?.key;
+        let right_is_less = self
+            .items
+            .get(right)
+            .is_some_and(|item| item.key < left_key);
+        Some(if right_is_less { right } else { left })
+    }
+
+    #[inline]
+    fn put(&mut self, at: usize, item: Item<K>) {
         self.items[at] = item;
-        self.positions[item.1 as usize] = at as u32;
+        self.positions[item.id as usize] = at as u32;
     }
 }
 
@@ -111,23 +138,20 @@ mod tests {
 
     #[test]
     fn the_top_is_always_the_least() {
-        let (mut rng, mut heap, mut model) = (
-            fastrand::Rng::with_seed(1),
-            IndexedHeap::default(),
-            HashMap::new(),
-        );
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut heap = IndexedHeap::default();
+        let mut model = HashMap::new();
         for _ in 0..20_000 {
-            let (id, key) = (rng.u32(..60), rng.u8(..));
+            let id = rng.u32(..60);
+            let key = rng.u8(..);
             if rng.u8(..3) == 0 {
                 assert_eq!(heap.remove(id), model.remove(&id));
             } else {
                 heap.set(id, key);
                 model.insert(id, key);
             }
-            assert_eq!(
-                heap.peek().map(|top| model[&top.1]),
-                model.values().min().copied()
-            );
+            let top = heap.peek().map(|top| model[&top.id]);
+            assert_eq!(top, model.values().min().copied());
         }
     }
 }

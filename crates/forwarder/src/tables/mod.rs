@@ -1,26 +1,35 @@
-//! Data structures that several tables are built on.
+//! Data structures that several of the forwarder's tables are built on.
 
 mod heap;
 mod set_table;
 
-pub(crate) use heap::IndexedHeap;
-pub(crate) use set_table::SetTable;
+use std::hash::{BuildHasher, Hasher};
 
-/// Keyed, because peers choose the names. The seed makes a simulation repeat.
-pub(crate) fn keyed_hasher(seed: u64) -> ahash::RandomState {
-    let mut rng = fastrand::Rng::with_seed(seed);
-    ahash::RandomState::with_seeds(rng.u64(..), rng.u64(..), rng.u64(..), rng.u64(..))
+use cacheplane_ndn::Name;
+
+pub(crate) use self::heap::{IndexedHeap, Item};
+pub(crate) use self::set_table::SetTable;
+
+/// Hashes names for every table of one router, so that a packet's name is hashed only once.
+///
+/// The hash is keyed, because peers choose the names and could otherwise make them collide.
+#[derive(Clone)]
+pub(crate) struct NameHasher {
+    keys: ahash::RandomState,
 }
 
-/// Hashes names for every table of one router, so that a packet's name is hashed once.
-#[derive(Clone)]
-pub(crate) struct NameHasher(pub ahash::RandomState);
-
 impl NameHasher {
+    /// The same seed gives the same hashes, which lets a simulation repeat.
+    pub(crate) fn new(seed: u64) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let keys =
+            ahash::RandomState::with_seeds(rng.u64(..), rng.u64(..), rng.u64(..), rng.u64(..));
+        Self { keys }
+    }
+
     #[inline]
-    pub fn hash(&self, name: cacheplane_ndn::Name<'_>) -> u64 {
-        use std::hash::{BuildHasher, Hasher};
-        let mut hasher = self.0.build_hasher();
+    pub(crate) fn hash(&self, name: Name<'_>) -> u64 {
+        let mut hasher = self.keys.build_hasher();
         hasher.write(name.as_bytes());
         hasher.finish()
     }
