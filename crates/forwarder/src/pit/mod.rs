@@ -20,6 +20,8 @@ mod admission;
 mod dead_nonces;
 mod entry;
 mod ranks;
+#[cfg(test)]
+mod tests;
 
 use std::cell::LazyCell;
 use std::ops::{Index, IndexMut};
