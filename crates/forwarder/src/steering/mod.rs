@@ -12,6 +12,8 @@ mod ctr;
 mod hash;
 mod ptbcf;
 mod rit;
+#[cfg(test)]
+mod tests;
 
 use cacheplane_model::message::Hints;
 use cacheplane_model::policy::{ProviderPolicy, Settings};
