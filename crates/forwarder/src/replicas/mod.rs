@@ -12,6 +12,9 @@
 //!
 //! All of this is done a few replicas at a time, so that a large plan does not hold packets up.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::{HashMap, VecDeque};
 
 use cacheplane_model::policy::{Changes, Pin};
