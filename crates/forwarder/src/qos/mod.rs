@@ -12,6 +12,8 @@
 
 mod eviction;
 mod leases;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashMap;
 
