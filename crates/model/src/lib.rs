@@ -5,17 +5,18 @@ mod capacity;
 mod choice;
 mod classify;
 pub mod message;
+mod named;
 pub mod network;
 pub mod policy;
 mod prefix_table;
 pub mod qos;
 pub mod report;
 pub mod scheme;
+mod suggest;
 mod validate;
 
 pub use address::{Address, Transport};
 pub use capacity::{Capacity, PACKET_CONTENT};
-pub use choice::suggest;
 pub use classify::{Classifier, Flow};
 pub use message::{AgentMessage, ControllerMessage};
 pub use network::Network;
@@ -24,6 +25,7 @@ pub use prefix_table::PrefixTable;
 pub use qos::Class;
 pub use report::Report;
 pub use scheme::{Placement, Replacement, Scheme, Steering};
+pub use suggest::suggest;
 pub use validate::{Invalid, Key, limits};
 
 use cacheplane_ndn::Name;
