@@ -2,7 +2,6 @@
 
 mod address;
 mod capacity;
-mod choice;
 mod classify;
 pub mod message;
 mod named;
