@@ -2,6 +2,7 @@
 
 mod address;
 mod capacity;
+mod changes;
 mod classify;
 pub mod message;
 mod named;
