@@ -4,6 +4,8 @@ mod address;
 mod capacity;
 mod changes;
 mod classify;
+mod invalid;
+pub mod limits;
 pub mod message;
 mod named;
 pub mod network;
@@ -18,6 +20,7 @@ mod validate;
 pub use address::{Address, Transport};
 pub use capacity::{Capacity, PACKET_CONTENT};
 pub use classify::{Classifier, Flow};
+pub use invalid::{Invalid, Key};
 pub use message::{AgentMessage, ControllerMessage};
 pub use network::Network;
 pub use policy::Policy;
@@ -26,7 +29,6 @@ pub use qos::Class;
 pub use report::Report;
 pub use scheme::{Placement, Replacement, Scheme, Steering};
 pub use suggest::suggest;
-pub use validate::{Invalid, Key, limits};
 
 use cacheplane_ndn::Name;
 

@@ -1,392 +1,329 @@
-//! What makes a network valid.
+//! The checks that make a network valid.
+//!
+//! Each function checks one table of the network file, and names a fault by its path in that file.
 
 use std::collections::{HashMap, HashSet};
-use std::fmt;
 use std::ops::RangeInclusive;
 
 use cacheplane_ndn::NameBuf;
+use cacheplane_ndn::fragment::MIN_MTU;
 
-use crate::network::{Link, Provider, Router};
+use crate::network::{Defaults, Link, Planning, Provider, Router};
 use crate::qos::Qos;
-use crate::{Capacity, Network, RouterId, suggest};
+use crate::{Capacity, Invalid, Network, RouterId, limits, suggest};
 
-pub mod limits {
-    pub const ROUTERS: usize = 100_000;
-    pub const LINKS: usize = 1_000_000;
-    pub const PROVIDERS: usize = 1_000;
-    /// Entries in a list of rules or prefixes.
-    pub const RULES: usize = 10_000;
-    pub const ROUTER_NAME_BYTES: usize = 128;
-    pub const PREFIX_COMPONENTS: usize = 32;
-    pub const PREFIX_BYTES: usize = 1_024;
-    pub const CACHE_PACKETS: u64 = 1_000_000_000;
-    pub const DELAY_MS: f64 = 60_000.0;
-    pub const AMOUNT: f64 = 1e18;
-}
+/// The values that a number may have.
+type Allowed = RangeInclusive<f64>;
 
-/// One step of the path to a value.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Key {
-    Field(String),
-    Index(usize),
-}
+const SHARE: Allowed = 0.0..=1.0;
+const LATITUDE: Allowed = -90.0..=90.0;
+const LONGITUDE: Allowed = -180.0..=180.0;
+const AMOUNT: Allowed = 0.0..=limits::AMOUNT;
+const DELAY_MS: Allowed = 0.0..=limits::DELAY_MS;
+const STORE_PACKETS: Allowed = 0.0..=limits::CACHE_PACKETS as f64;
+/// Up to the largest payload of a UDP datagram over IPv4.
+const MTU: Allowed = MIN_MTU as f64..=65_507.0;
 
-/// A value that is wrong, and why.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub struct Invalid {
-    pub path: Vec<Key>,
-    pub cause: String,
-}
+// The ranges below are not tuned. They are wide, and only refuse values that cannot be meant.
 
-impl Invalid {
-    /// `path` is written as in `routers[2].name`.
-    pub fn new(path: &str, cause: impl Into<String>) -> Self {
-        let steps = path.split(['.', '[', ']']).filter(|step| !step.is_empty());
-        let path = steps
-            .map(|step| {
-                step.parse()
-                    .map_or_else(|_| Key::Field(step.into()), Key::Index)
-            })
-            .collect();
-        Self {
-            path,
-            cause: cause.into(),
-        }
-    }
+/// From 50 milliseconds to a day.
+const PERIOD_S: Allowed = 0.05..=86_400.0;
+const QUOTA: Allowed = 1.0..=f64::MAX;
+/// This share may pass 1, since control traffic can exceed data traffic.
+const CONTROL_SHARE: Allowed = 0.0..=10.0;
+const PPCS_THRESHOLD: Allowed = 1.0..=1e9;
+const PPCS_BASE: Allowed = 1.0..=100.0;
+const CLIMB_HOPS: Allowed = 0.0..=8.0;
+const PIT_ENTRIES: Allowed = 1.0..=1e7;
+const USERS: Allowed = 0.0..=1e12;
+const BANDWIDTH_MBPS: Allowed = 0.001..=1e9;
+const ZIPF_ALPHA: Allowed = 0.0..=10.0;
+const CATALOGUE_PACKETS: Allowed = 1.0..=1e15;
+const FLOW_TABLE_ENTRIES: Allowed = 0.0..=65_536.0;
 
-    /// Refuses a number outside `range`, in words that say which way it is wrong.
-    pub fn check_range(
-        path: impl fmt::Display,
-        value: impl Into<Option<f64>>,
-        range: RangeInclusive<f64>,
-    ) -> Result<(), Self> {
-        let cause = match value.into() {
-            Some(value) if !value.is_finite() => format!("must be a finite number, but is {value}"),
-            Some(value) if value < 0.0 && *range.start() >= 0.0 => {
-                format!("must not be negative, but is {value}")
-            }
-            Some(value) if value < *range.start() => {
-                format!("must be at least {}, but is {value}", range.start())
-            }
-            Some(value) if value > *range.end() => {
-                format!("must be at most {}, but is {value}", range.end())
-            }
-            _ => return Ok(()),
+impl Network {
+    /// Checks the whole network, and returns the first fault found.
+    ///
+    /// The rest of Cacheplane assumes that a network has passed this check.
+    pub fn validate(&self) -> Result<(), Invalid> {
+        check_count("routers", self.routers.len(), limits::ROUTERS)?;
+        check_count("links", self.links.len(), limits::LINKS)?;
+        check_count("providers", self.providers.len(), limits::PROVIDERS)?;
+        check_planning(&self.planning)?;
+        check_defaults(&self.defaults)?;
+
+        let mut validator = Validator {
+            network: self,
+            router_ids: HashMap::new(),
+            linked_pairs: HashSet::new(),
         };
-        Err(Self::new(&path.to_string(), cause))
-    }
-}
-
-impl fmt::Display for Invalid {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (position, key) in self.path.iter().enumerate() {
-            match key {
-                Key::Field(name) => write!(f, "{}{name}", if position > 0 { "." } else { "" })?,
-                Key::Index(index) => write!(f, "[{index}]")?,
-            }
+        for (index, router) in self.routers.iter().enumerate() {
+            validator.check_router(index, router)?;
         }
-        write!(
-            f,
-            "{}{}",
-            if self.path.is_empty() { "" } else { ": " },
-            self.cause
-        )
-    }
-}
-
-type Checked = Result<(), Invalid>;
-
-fn range(
-    at: &str,
-    key: &str,
-    value: impl Into<Option<f64>>,
-    range: RangeInclusive<f64>,
-) -> Checked {
-    Invalid::check_range(format_args!("{at}.{key}"), value, range)
-}
-
-fn count(path: &str, count: usize, limit: usize) -> Checked {
-    if count > limit {
-        Err(Invalid::new(
-            path,
-            format!("has {count} entries, and the limit is {limit}"),
-        ))
-    } else {
+        for (index, link) in self.links.iter().enumerate() {
+            validator.check_link(index, link)?;
+        }
+        for (index, provider) in self.providers.iter().enumerate() {
+            validator.check_provider(index, provider)?;
+        }
+        if let Some(qos) = &self.qos {
+            validator.check_qos(qos)?;
+        }
         Ok(())
     }
 }
 
-fn prefix(path: &str, prefix: &NameBuf) -> Checked {
-    let (components, bytes) = (limits::PREFIX_COMPONENTS, limits::PREFIX_BYTES);
-    if prefix.as_name().len() > components || prefix.as_bytes().len() > bytes {
-        return Err(Invalid::new(
-            path,
-            format!("a prefix has at most {components} components and {bytes} bytes"),
-        ));
+/// One table of the network file, which knows its path and so can name its keys in errors.
+struct Table {
+    /// For example `planning` or `routers[2]`.
+    path: String,
+}
+
+impl Table {
+    fn named(name: &str) -> Self {
+        Self { path: name.into() }
     }
-    match prefix
-        .as_name()
-        .components()
-        .next()
-        .map(|first| first.value)
+
+    fn in_list(list: &str, index: usize) -> Self {
+        Self {
+            path: format!("{list}[{index}]"),
+        }
+    }
+
+    fn path_of(&self, key: &str) -> String {
+        format!("{}.{key}", self.path)
+    }
+
+    fn error(&self, key: &str, cause: impl Into<String>) -> Invalid {
+        Invalid::new(&self.path_of(key), cause)
+    }
+
+    /// An absent value passes.
+    fn check(
+        &self,
+        key: &str,
+        value: impl Into<Option<f64>>,
+        allowed: Allowed,
+    ) -> Result<(), Invalid> {
+        Invalid::check_range(format_args!("{}.{key}", self.path), value, allowed)
+    }
+
+    fn check_capacity(&self, key: &str, capacity: Option<Capacity>) -> Result<(), Invalid> {
+        let packets = capacity.map(|capacity| capacity.packets() as f64);
+        self.check(key, packets, STORE_PACKETS)
+    }
+
+    fn check_prefix_list(&self, key: &str, list: Option<&[NameBuf]>) -> Result<(), Invalid> {
+        let Some(prefixes) = list else {
+            return Ok(());
+        };
+        let path = self.path_of(key);
+        check_count(&path, prefixes.len(), limits::RULES)?;
+        for (index, prefix) in prefixes.iter().enumerate() {
+            check_prefix(&format!("{path}[{index}]"), prefix)?;
+        }
+        Ok(())
+    }
+}
+
+fn check_count(path: &str, count: usize, limit: usize) -> Result<(), Invalid> {
+    if count > limit {
+        let cause = format!("has {count} entries, and the limit is {limit}");
+        return Err(Invalid::new(path, cause));
+    }
+    Ok(())
+}
+
+/// Checks that a prefix can be routed.
+fn check_prefix(path: &str, prefix: &NameBuf) -> Result<(), Invalid> {
+    let name = prefix.as_name();
+    if name.len() > limits::PREFIX_COMPONENTS || name.as_bytes().len() > limits::PREFIX_BYTES {
+        let cause = format!(
+            "a prefix has at most {} components and {} bytes",
+            limits::PREFIX_COMPONENTS,
+            limits::PREFIX_BYTES
+        );
+        return Err(Invalid::new(path, cause));
+    }
+    if let Some(first) = name.components().next()
+        && matches!(first.value, b"localhost" | b"localhop")
     {
-        Some(b"localhost" | b"localhop") => Err(Invalid::new(
-            path,
-            format!("{prefix} has local scope, so it cannot be routed"),
-        )),
-        _ => Ok(()),
+        let cause = format!("{prefix} has local scope, so it cannot be routed");
+        return Err(Invalid::new(path, cause));
     }
+    Ok(())
 }
 
-fn prefixes(path: &str, list: &Option<Vec<NameBuf>>) -> Checked {
-    count(path, list.as_ref().map_or(0, Vec::len), limits::RULES)?;
-    list.iter()
-        .flatten()
-        .enumerate()
-        .try_for_each(|(index, name)| prefix(&format!("{path}[{index}]"), name))
+fn check_planning(planning: &Planning) -> Result<(), Invalid> {
+    let table = Table::named("planning");
+    let ppcs_threshold = planning.ppcs_threshold.map(f64::from);
+    table.check("period_s", planning.period_s, PERIOD_S)?;
+    table.check("core_share", planning.core_share, SHARE)?;
+    table.check("quota", planning.quota.map(f64::from), QUOTA)?;
+    table.check("betweenness_weight", planning.betweenness_weight, SHARE)?;
+    table.check("control_share", planning.control_share, CONTROL_SHARE)?;
+    table.check("ppcs_threshold", ppcs_threshold, PPCS_THRESHOLD)?;
+    table.check("ppcs_base", planning.ppcs_base, PPCS_BASE)?;
+    table.check("climb_hops", f64::from(planning.climb_hops), CLIMB_HOPS)
 }
 
-fn store(
-    at: &str,
-    cache: Option<Capacity>,
-    rentable: Option<Capacity>,
-    price: Option<f64>,
-    pit: Option<u32>,
-) -> Checked {
-    for (key, amount) in [("cache", cache), ("rentable", rentable)] {
-        range(
-            at,
-            key,
-            amount.map(|amount| amount.packets() as f64),
-            0.0..=limits::CACHE_PACKETS as f64,
-        )?;
+fn check_defaults(defaults: &Defaults) -> Result<(), Invalid> {
+    let table = Table::named("defaults");
+    table.check_capacity("cache", defaults.cache)?;
+    table.check_capacity("rentable", defaults.rentable)?;
+    table.check("price", defaults.price, AMOUNT)?;
+    table.check("pit", defaults.pit.map(f64::from), PIT_ENTRIES)?;
+    if let Some(cache) = defaults.cache
+        && let Some(rentable) = defaults.rentable
+        && rentable.packets() > cache.packets()
+    {
+        let cause = format!("rentable ({rentable}) is above cache ({cache})");
+        return Err(table.error("rentable", cause));
     }
-    range(at, "price", price, 0.0..=limits::AMOUNT)?;
-    range(at, "pit", pit.map(f64::from), 1.0..=1e7)
+    table.check_prefix_list("announce", defaults.announce.as_deref())
 }
 
+/// Checks the tables that refer to one another. The routers must be checked first.
 struct Validator<'a> {
     network: &'a Network,
-    ids: HashMap<&'a str, RouterId>,
-}
-
-impl Network {
-    /// Finds the first fault. Everything else in the project assumes a network that has passed.
-    pub fn validate(&self) -> Checked {
-        count("routers", self.routers.len(), limits::ROUTERS)?;
-        count("links", self.links.len(), limits::LINKS)?;
-        count("providers", self.providers.len(), limits::PROVIDERS)?;
-        let mut validator = Validator {
-            network: self,
-            ids: HashMap::new(),
-        };
-        validator.planning()?;
-        validator.defaults()?;
-        self.routers
-            .iter()
-            .enumerate()
-            .try_for_each(|(index, router)| validator.router(index, router))?;
-        let mut pairs = HashSet::new();
-        self.links
-            .iter()
-            .enumerate()
-            .try_for_each(|(index, link)| validator.link(index, link, &mut pairs))?;
-        self.providers
-            .iter()
-            .enumerate()
-            .try_for_each(|(index, provider)| validator.provider(index, provider))?;
-        self.qos.iter().try_for_each(|qos| validator.qos(qos))
-    }
+    /// The routers checked so far, by name.
+    router_ids: HashMap<&'a str, RouterId>,
+    /// The ends of the links checked so far, with the lower id first.
+    linked_pairs: HashSet<[RouterId; 2]>,
 }
 
 impl<'a> Validator<'a> {
-    fn known(&self, path: &str, name: &str) -> Result<RouterId, Invalid> {
-        self.ids.get(name).copied().ok_or_else(|| {
-            let near = suggest(
-                name,
-                self.network
-                    .routers
-                    .iter()
-                    .map(|router| router.name.as_str()),
-            );
-            let hint = near.map_or(String::new(), |near| format!(". Did you mean {near:?}?"));
-            Invalid::new(path, format!("unknown router {name:?}{hint}"))
-        })
+    /// Returns the id of the router that the value at `path` names.
+    fn find_router(&self, path: &str, name: &str) -> Result<RouterId, Invalid> {
+        if let Some(&id) = self.router_ids.get(name) {
+            return Ok(id);
+        }
+        let routers = &self.network.routers;
+        let names = routers.iter().map(|router| router.name.as_str());
+        let cause = match suggest(name, names) {
+            Some(closest) => format!("unknown router {name:?}. Did you mean {closest:?}?"),
+            None => format!("unknown router {name:?}"),
+        };
+        Err(Invalid::new(path, cause))
     }
 
-    fn planning(&self) -> Checked {
-        let (at, planning) = ("planning", &self.network.planning);
-        range(at, "period_s", planning.period_s, 0.05..=86_400.0)?;
-        range(at, "core_share", planning.core_share, 0.0..=1.0)?;
-        range(at, "quota", planning.quota.map(f64::from), 1.0..=f64::MAX)?;
-        range(
-            at,
-            "betweenness_weight",
-            planning.betweenness_weight,
-            0.0..=1.0,
-        )?;
-        range(at, "control_share", planning.control_share, 0.0..=10.0)?;
-        range(
-            at,
-            "ppcs_threshold",
-            planning.ppcs_threshold.map(f64::from),
-            1.0..=1e9,
-        )?;
-        range(at, "ppcs_base", planning.ppcs_base, 1.0..=100.0)?;
-        range(at, "climb_hops", f64::from(planning.climb_hops), 0.0..=8.0)
-    }
-
-    fn defaults(&self) -> Checked {
-        let defaults = &self.network.defaults;
-        store(
-            "defaults",
-            defaults.cache,
-            defaults.rentable,
-            defaults.price,
-            defaults.pit,
-        )?;
-        if let Some((cache, rentable)) = defaults
-            .cache
-            .zip(defaults.rentable)
-            .filter(|(c, r)| r.packets() > c.packets())
-        {
-            return Err(Invalid::new(
-                "defaults.rentable",
-                format!("rentable ({rentable}) is above cache ({cache})"),
-            ));
-        }
-        prefixes("defaults.announce", &defaults.announce)
-    }
-
-    fn router(&mut self, index: usize, router: &'a Router) -> Checked {
-        let (at, name) = (format!("routers[{index}]"), router.name.as_str());
-        let refuse = |key: &str, cause: String| Err(Invalid::new(&format!("{at}.{key}"), cause));
-        if name.trim().is_empty() || name.len() > limits::ROUTER_NAME_BYTES {
-            return refuse(
-                "name",
-                format!(
-                    "a name has 1 to {} bytes, and is not blank",
-                    limits::ROUTER_NAME_BYTES
-                ),
-            );
-        }
-        if name
-            .chars()
-            .any(|c| c.is_control() && !c.is_ascii_whitespace())
-        {
-            return refuse("name", format!("{name:?} holds a control character"));
-        }
-        if let Some(first) = self.ids.insert(name, index as RouterId) {
-            return refuse(
-                "name",
-                format!("repeated name {name:?}, which routers[{first}] already has"),
-            );
-        }
-        store(&at, router.cache, router.rentable, router.price, router.pit)?;
-        let (cache, rentable) = (
-            self.network.cache(router).packets(),
-            self.network.rentable(router),
-        );
-        if rentable > cache {
-            let (key, source) = if router.rentable.is_some() {
-                ("rentable", "")
-            } else {
-                ("cache", ", from defaults")
-            };
-            return refuse(
-                key,
-                format!(
-                    "rentable ({rentable}{source}) is above cache ({cache}) on router {name:?}"
-                ),
-            );
-        }
+    fn check_router(&mut self, index: usize, router: &'a Router) -> Result<(), Invalid> {
+        let table = Table::in_list("routers", index);
+        self.add_router_name(index, &router.name)
+            .map_err(|cause| table.error("name", cause))?;
+        table.check_capacity("cache", router.cache)?;
+        table.check_capacity("rentable", router.rentable)?;
+        table.check("price", router.price, AMOUNT)?;
+        table.check("pit", router.pit.map(f64::from), PIT_ENTRIES)?;
+        self.check_rentable_fits(&table, router)?;
         if !router.is_agent() && router.address.is_none() {
-            return refuse("forwarder", "an NFD router needs an address".into());
+            return Err(table.error("forwarder", "an NFD router needs an address"));
         }
-        range(&at, "users", router.users as f64, 0.0..=1e12)?;
-        range(&at, "qos_partition", router.qos_partition, 0.0..=1.0)?;
-        range(&at, "latitude", router.latitude, -90.0..=90.0)?;
-        range(&at, "longitude", router.longitude, -180.0..=180.0)?;
-        prefixes(&format!("{at}.announce"), &router.announce)
+        table.check("users", router.users as f64, USERS)?;
+        table.check("qos_partition", router.qos_partition, SHARE)?;
+        table.check("latitude", router.latitude, LATITUDE)?;
+        table.check("longitude", router.longitude, LONGITUDE)?;
+        table.check_prefix_list("announce", router.announce.as_deref())
     }
 
-    fn link(&self, index: usize, link: &Link, pairs: &mut HashSet<[RouterId; 2]>) -> Checked {
-        let (at, [a, b]) = (format!("links[{index}]"), &link.between);
-        let between = format!("{at}.between");
-        let (from, to) = (self.known(&between, a)?, self.known(&between, b)?);
-        if from == to {
-            return Err(Invalid::new(&between, format!("joins {a:?} to itself")));
-        }
-        if !pairs.insert([from.min(to), from.max(to)]) {
-            return Err(Invalid::new(
-                &between,
-                format!("repeated link between {a:?} and {b:?}"),
+    /// Records a router's name, or says why it cannot be used.
+    fn add_router_name(&mut self, index: usize, name: &'a str) -> Result<(), String> {
+        if name.trim().is_empty() || name.len() > limits::ROUTER_NAME_BYTES {
+            return Err(format!(
+                "a name has 1 to {} bytes, and is not blank",
+                limits::ROUTER_NAME_BYTES
             ));
         }
-        range(&at, "delay_ms", link.delay_ms, 0.0..=limits::DELAY_MS)?;
-        range(&at, "bandwidth_mbps", link.bandwidth_mbps, 0.001..=1e9)?;
-        range(
-            &at,
-            "mtu",
-            link.mtu.map(f64::from),
-            cacheplane_ndn::fragment::MIN_MTU as f64..=65_507.0,
-        )
+        if name.contains(|c: char| c.is_control() && !c.is_ascii_whitespace()) {
+            return Err(format!("{name:?} holds a control character"));
+        }
+        if let Some(first) = self.router_ids.insert(name, index as RouterId) {
+            return Err(format!(
+                "repeated name {name:?}, which routers[{first}] already has"
+            ));
+        }
+        Ok(())
     }
 
-    fn provider(&self, index: usize, provider: &Provider) -> Checked {
-        let at = format!("providers[{index}]");
-        prefix(&format!("{at}.prefix"), &provider.prefix)?;
-        if let Some(first) = self.network.providers[..index]
-            .iter()
-            .position(|other| other.prefix == provider.prefix)
-        {
-            let cause = format!(
-                "repeated prefix {}, which providers[{first}] already has",
-                provider.prefix
-            );
-            return Err(Invalid::new(&format!("{at}.prefix"), cause));
+    /// Checks the values in force, either of which may come from the defaults.
+    fn check_rentable_fits(&self, table: &Table, router: &Router) -> Result<(), Invalid> {
+        let cache = self.network.cache(router).packets();
+        let rentable = self.network.rentable(router);
+        if rentable <= cache {
+            return Ok(());
         }
-        self.known(&format!("{at}.router"), &provider.router)?;
-        range(&at, "delay_ms", provider.delay_ms, 0.0..=limits::DELAY_MS)?;
-        range(&at, "budget", provider.budget, 0.0..=limits::AMOUNT)?;
-        range(&at, "alpha", provider.alpha, 0.0..=10.0)?;
-        range(
-            &at,
-            "catalogue",
-            provider.catalogue.map(|packets| packets as f64),
-            1.0..=1e15,
-        )
+        let conflict = format!("is above cache ({cache}) on router {:?}", router.name);
+        if router.rentable.is_some() {
+            let cause = format!("rentable ({rentable}) {conflict}");
+            Err(table.error("rentable", cause))
+        } else {
+            let cause = format!("rentable ({rentable}, from defaults) {conflict}");
+            Err(table.error("cache", cause))
+        }
     }
 
-    fn qos(&self, qos: &Qos) -> Checked {
-        for (key, share) in [
-            ("share", qos.share),
-            ("partition", qos.partition),
-            ("reserve", qos.reserve),
-        ] {
-            range("qos", key, share, 0.0..=1.0)?;
+    fn check_link(&mut self, index: usize, link: &Link) -> Result<(), Invalid> {
+        let table = Table::in_list("links", index);
+        let between_path = table.path_of("between");
+        let [from_name, to_name] = &link.between;
+        let from = self.find_router(&between_path, from_name)?;
+        let to = self.find_router(&between_path, to_name)?;
+        if from == to {
+            return Err(table.error("between", format!("joins {from_name:?} to itself")));
         }
-        range(
-            "qos",
-            "flow_table",
-            f64::from(qos.flow_table),
-            0.0..=65_536.0,
-        )?;
-        for (index, name) in qos.routers.iter().flatten().enumerate() {
-            self.known(&format!("qos.routers[{index}]"), name)?;
+        let is_new = self.linked_pairs.insert([from.min(to), from.max(to)]);
+        if !is_new {
+            let cause = format!("repeated link between {from_name:?} and {to_name:?}");
+            return Err(table.error("between", cause));
         }
-        count("qos.rules", qos.rules.len(), limits::RULES)?;
-        let mut seen = HashSet::new();
-        for (index, rule) in qos.rules.iter().enumerate() {
-            let path = format!("qos.rules[{index}].prefix");
-            prefix(&path, &rule.prefix)?;
-            if !seen.insert(&rule.prefix) {
-                return Err(Invalid::new(
-                    &path,
-                    format!("repeated rule for {}", rule.prefix),
-                ));
+        table.check("delay_ms", link.delay_ms, DELAY_MS)?;
+        table.check("bandwidth_mbps", link.bandwidth_mbps, BANDWIDTH_MBPS)?;
+        table.check("mtu", link.mtu.map(f64::from), MTU)
+    }
+
+    fn check_provider(&self, index: usize, provider: &Provider) -> Result<(), Invalid> {
+        let table = Table::in_list("providers", index);
+        let prefix = &provider.prefix;
+        check_prefix(&table.path_of("prefix"), prefix)?;
+        let earlier = &self.network.providers[..index];
+        if let Some(first) = earlier.iter().position(|other| other.prefix == *prefix) {
+            let cause = format!("repeated prefix {prefix}, which providers[{first}] already has");
+            return Err(table.error("prefix", cause));
+        }
+        self.find_router(&table.path_of("router"), &provider.router)?;
+        table.check("delay_ms", provider.delay_ms, DELAY_MS)?;
+        table.check("budget", provider.budget, AMOUNT)?;
+        table.check("alpha", provider.alpha, ZIPF_ALPHA)?;
+        let catalogue = provider.catalogue.map(|packets| packets as f64);
+        table.check("catalogue", catalogue, CATALOGUE_PACKETS)
+    }
+
+    fn check_qos(&self, qos: &Qos) -> Result<(), Invalid> {
+        let table = Table::named("qos");
+        table.check("share", qos.share, SHARE)?;
+        table.check("partition", qos.partition, SHARE)?;
+        table.check("reserve", qos.reserve, SHARE)?;
+        table.check("flow_table", f64::from(qos.flow_table), FLOW_TABLE_ENTRIES)?;
+        if let Some(routers) = &qos.routers {
+            for (index, name) in routers.iter().enumerate() {
+                self.find_router(&format!("qos.routers[{index}]"), name)?;
             }
         }
-        prefixes("qos.prefixes", &qos.prefixes)
+        check_qos_rules(qos)?;
+        table.check_prefix_list("prefixes", qos.prefixes.as_deref())
     }
+}
+
+fn check_qos_rules(qos: &Qos) -> Result<(), Invalid> {
+    check_count("qos.rules", qos.rules.len(), limits::RULES)?;
+    let mut seen = HashSet::new();
+    for (index, rule) in qos.rules.iter().enumerate() {
+        let table = Table::in_list("qos.rules", index);
+        check_prefix(&table.path_of("prefix"), &rule.prefix)?;
+        let is_new = seen.insert(&rule.prefix);
+        if !is_new {
+            return Err(table.error("prefix", format!("repeated rule for {}", rule.prefix)));
+        }
+    }
+    Ok(())
 }
