@@ -16,6 +16,7 @@ pub mod fragment;
 pub mod interest;
 pub mod lp;
 pub mod name;
+mod signature;
 pub mod tlv;
 mod uri;
 
@@ -90,9 +91,4 @@ impl<'a> Packet<'a> {
             _ => Err(Malformed::UnknownType),
         }
     }
-}
-
-pub(crate) fn sha256(bytes: &[u8]) -> [u8; 32] {
-    use sha2::Digest;
-    sha2::Sha256::digest(bytes).into()
 }

@@ -1,57 +1,112 @@
-//! Names as text, in ndn-cxx's spelling.
+//! Names as text (packet format 0.3, "NDN URI Scheme"), spelt as the library ndn-cxx spells them.
+//!
+//! A URI is a slash before each component. A component is written in one of these forms:
+//!
+//! | Text | Component |
+//! |---|---|
+//! | `a%20b` | A generic component, with `%` and two hexadecimal digits for an unusual byte |
+//! | `seg=7` | An integer of a conventional type; also `off=`, `v=`, `t=` and `seq=` |
+//! | `sha256digest=…` | A digest in hexadecimal; also `params-sha256=` |
+//! | `32=a%20b` | A component of any other type, here 32 |
+//! | `...` | An empty component. One that holds only periods is written with three more of them |
 
 use std::fmt::{self, Write};
 use std::str::FromStr;
 
-use crate::name::{GENERIC, IMPLICIT_DIGEST, PARAMETERS_DIGEST};
+use crate::name::{
+    BYTE_OFFSET, FIRST_UNRESTRICTED_TYPE, GENERIC, IMPLICIT_DIGEST, PARAMETERS_DIGEST, SEGMENT,
+    SEQUENCE, TIMESTAMP, VERSION,
+};
+use crate::signature::DIGEST_BYTES;
 use crate::{Component, Name, NameBuf, tlv};
 
-/// Leaves room in a packet for its other elements.
-const MAX_NAME_SIZE: usize = 8000;
-const NUMBERS: [(&str, u16); 5] = [("seg", 50), ("off", 52), ("v", 54), ("t", 56), ("seq", 58)];
-const DIGESTS: [(&str, u16); 2] = [
-    ("sha256digest", IMPLICIT_DIGEST),
-    ("params-sha256", PARAMETERS_DIGEST),
+/// The longest encoded name that a URI may spell. It leaves room for a packet's other elements.
+const MAX_NAME_BYTES: usize = 8000;
+
+/// How much of an invalid component an error quotes, so that the message stays short.
+const MAX_QUOTED_CHARACTERS: usize = 60;
+
+/// Added to a component of nothing but periods, because `.` and `..` mean something else in a URI.
+const EXTRA_PERIODS: &str = "...";
+
+/// The text before the `=` that stands for a type of component.
+struct Label {
+    text: &'static str,
+    kind: u16,
+}
+
+impl Label {
+    const fn new(text: &'static str, kind: u16) -> Self {
+        Self { text, kind }
+    }
+}
+
+/// The components that are written as a decimal number.
+const NUMBER_LABELS: [Label; 5] = [
+    Label::new("seg", SEGMENT),
+    Label::new("off", BYTE_OFFSET),
+    Label::new("v", VERSION),
+    Label::new("t", TIMESTAMP),
+    Label::new("seq", SEQUENCE),
 ];
 
+/// The components that are written in hexadecimal.
+const DIGEST_LABELS: [Label; 2] = [
+    Label::new("sha256digest", IMPLICIT_DIGEST),
+    Label::new("params-sha256", PARAMETERS_DIGEST),
+];
+
+/// Why text is not the URI of a name.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum UriError {
+    /// The text starts with neither `/` nor `ndn:/`.
     #[error("a name starts with \"/\"")]
     NotAbsolute,
-    #[error("a name has at most {MAX_NAME_SIZE} bytes")]
+    /// The encoded name would have more than 8,000 bytes.
+    #[error("a name has at most {MAX_NAME_BYTES} bytes")]
     TooLong,
+    /// One component is invalid.
     #[error("the name component {0:?} is invalid: {1}")]
-    BadComponent(String, &'static str),
+    BadComponent(
+        /// The component's text, or the start of it if it is long.
+        String,
+        /// What is wrong with it.
+        &'static str,
+    ),
 }
 
 impl NameBuf {
-    /// Takes a URI whose first slash may be left out, as in a trace's object ids or in the path of a URL.
+    /// Like [`NameBuf::assign_uri`], but the first slash may be left out, as it is in a trace's
+    /// object ids or in part of a URL.
     pub fn assign_path(&mut self, path: &str) -> Result<(), UriError> {
-        let is_whole = path.starts_with('/') || path.starts_with("ndn:");
-        if is_whole {
+        let is_uri = path.starts_with('/') || path.starts_with("ndn:");
+        if is_uri {
             self.assign_uri(path)
         } else {
             self.assign_uri(&format!("/{path}"))
         }
     }
 
+    /// Reads a URI whose first slash may be left out.
     pub fn from_path(path: &str) -> Result<Self, UriError> {
         let mut name = Self::default();
-        name.assign_path(path).map(|()| name)
+        name.assign_path(path)?;
+        Ok(name)
     }
 
-    /// Becomes the name that `uri` spells, in the same allocation.
+    /// Replaces this name with the one that `uri` spells, reusing the allocation.
+    ///
+    /// Repeated and final slashes are ignored. After an error, the name may hold part of the URI.
     pub fn assign_uri(&mut self, uri: &str) -> Result<(), UriError> {
-        let path = uri
-            .strip_prefix("ndn:")
-            .unwrap_or(uri)
-            .strip_prefix('/')
-            .ok_or(UriError::NotAbsolute)?;
+        let path = uri.strip_prefix("ndn:").unwrap_or(uri);
+        let components = path.strip_prefix('/').ok_or(UriError::NotAbsolute)?;
         self.assign(Name::default());
-        for text in path.split('/').filter(|text| !text.is_empty()) {
-            push_component(self, text)
-                .map_err(|why| UriError::BadComponent(text.chars().take(60).collect(), why))?;
-            if self.as_bytes().len() > MAX_NAME_SIZE {
+        for text in components.split('/').filter(|text| !text.is_empty()) {
+            if let Err(cause) = push_component(self, text) {
+                let quoted = text.chars().take(MAX_QUOTED_CHARACTERS).collect();
+                return Err(UriError::BadComponent(quoted, cause));
+            }
+            if self.as_bytes().len() > MAX_NAME_BYTES {
                 return Err(UriError::TooLong);
             }
         }
@@ -59,59 +114,85 @@ impl NameBuf {
     }
 }
 
+/// Appends the component that `text` spells, or says what is wrong with it.
 fn push_component(name: &mut NameBuf, text: &str) -> Result<(), &'static str> {
-    let (mut kind, mut value) = (GENERIC, text);
-    if !text.bytes().any(|byte| matches!(byte, b'=' | b'%' | b'.')) {
-        name.push(kind, text.as_bytes());
+    // Traces hold millions of names, and most components need none of the rules below.
+    let is_plain = !text.bytes().any(|byte| matches!(byte, b'=' | b'%' | b'.'));
+    if is_plain {
+        name.push(GENERIC, text.as_bytes());
         return Ok(());
     }
-    if let Some((label, rest)) = text.split_once('=') {
-        if let Some(&(_, kind)) = NUMBERS.iter().find(|known| known.0 == label) {
-            name.push_number(kind, rest.parse().map_err(|_| "it needs a whole number")?);
-            return Ok(());
-        }
-        if let Some(&(_, kind)) = DIGESTS.iter().find(|known| known.0 == label) {
-            let digest: Option<Vec<u8>> = rest.as_bytes().chunks(2).map(hex_byte).collect();
-            name.push(
-                kind,
-                &digest
-                    .filter(|bytes| bytes.len() == 32)
-                    .ok_or("a digest is 64 hexadecimal digits")?,
-            );
-            return Ok(());
-        }
-        // Any other label is plain text, as in the query of a logged URL.
-        if let Ok(number @ 3..) = label.parse() {
-            (kind, value) = (number, rest);
-        }
+    let Some((label, value)) = text.split_once('=') else {
+        return push_escaped(name, GENERIC, text);
+    };
+    if let Some(known) = NUMBER_LABELS.iter().find(|known| known.text == label) {
+        let number = value.parse().map_err(|_| "it needs a whole number")?;
+        name.push_number(known.kind, number);
+        return Ok(());
     }
-    if value.bytes().all(|byte| byte == b'.') && !value.is_empty() {
-        name.push(
-            kind,
-            value
-                .as_bytes()
-                .get(3..)
-                .ok_or("\".\" and \"..\" are reserved")?,
-        );
-    } else if value.contains('%') {
-        name.push(kind, &unescape(value.as_bytes()));
+    if let Some(known) = DIGEST_LABELS.iter().find(|known| known.text == label) {
+        let digest = parse_digest(value).ok_or("a digest is 64 hexadecimal digits")?;
+        name.push(known.kind, &digest);
+        return Ok(());
+    }
+    match label.parse::<u16>() {
+        Ok(kind) if kind >= FIRST_UNRESTRICTED_TYPE => push_escaped(name, kind, value),
+        // Any other label is plain text, as in the query of a logged URL.
+        _ => push_escaped(name, GENERIC, text),
+    }
+}
+
+/// Appends a component whose value is written with percent escapes, or as periods.
+fn push_escaped(name: &mut NameBuf, kind: u16, text: &str) -> Result<(), &'static str> {
+    if !text.is_empty() && has_only_periods(text.as_bytes()) {
+        let periods = text
+            .strip_prefix(EXTRA_PERIODS)
+            .ok_or("\".\" and \"..\" are reserved")?;
+        name.push(kind, periods.as_bytes());
+    } else if text.contains('%') {
+        name.push(kind, &unescape(text.as_bytes()));
     } else {
-        name.push(kind, value.as_bytes());
+        name.push(kind, text.as_bytes());
     }
     Ok(())
 }
 
-fn hex_byte(digits: &[u8]) -> Option<u8> {
-    let [high, low] = *digits else { return None };
-    Some((char::from(high).to_digit(16)? * 16 + char::from(low).to_digit(16)?) as u8)
+/// This is also true of no bytes at all.
+fn has_only_periods(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte == b'.')
 }
 
-fn unescape(mut text: &[u8]) -> Vec<u8> {
+fn parse_digest(text: &str) -> Option<Vec<u8>> {
+    let pairs = text.as_bytes().chunks(2);
+    let digest: Vec<u8> = pairs.map(parse_hex_byte).collect::<Option<_>>()?;
+    (digest.len() == DIGEST_BYTES).then_some(digest)
+}
+
+/// Reads exactly two hexadecimal digits.
+fn parse_hex_byte(digits: &[u8]) -> Option<u8> {
+    let [high, low] = *digits else {
+        return None;
+    };
+    let high = char::from(high).to_digit(16)?;
+    let low = char::from(low).to_digit(16)?;
+    Some((high * 16 + low) as u8)
+}
+
+/// Replaces each `%XX` with its byte. A `%` without two hexadecimal digits stands for itself.
+fn unescape(text: &[u8]) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(text.len());
-    while let Some(&first) = text.first() {
-        let escaped = text.get(1..3).filter(|_| first == b'%').and_then(hex_byte);
-        bytes.push(escaped.unwrap_or(first));
-        text = &text[if escaped.is_some() { 3 } else { 1 }..];
+    let mut rest = text;
+    while let Some((&first, after_first)) = rest.split_first() {
+        if first == b'%'
+            && let Some((digits, after_escape)) = after_first.split_at_checked(2)
+            && let Some(byte) = parse_hex_byte(digits)
+        {
+            bytes.push(byte);
+            rest = after_escape;
+        } else {
+            bytes.push(first);
+            rest = after_first;
+        }
     }
     bytes
 }
@@ -121,41 +202,48 @@ impl FromStr for NameBuf {
 
     fn from_str(uri: &str) -> Result<Self, UriError> {
         let mut name = Self::default();
-        name.assign_uri(uri).map(|()| name)
+        name.assign_uri(uri)?;
+        Ok(name)
     }
 }
 
 impl fmt::Display for Component<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some((label, _)) = DIGESTS.iter().find(|known| known.1 == self.kind) {
-            write!(f, "{label}=")?;
-            return self
-                .value
-                .iter()
-                .try_for_each(|byte| write!(f, "{byte:02x}"));
+        if let Some(label) = DIGEST_LABELS.iter().find(|label| label.kind == self.kind) {
+            write!(f, "{}=", label.text)?;
+            for byte in self.value {
+                write!(f, "{byte:02x}")?;
+            }
+            return Ok(());
         }
-        // A padded number is a different component from the shortest form, so it keeps its bytes.
-        let number = tlv::read_integer(self.value)
-            .ok()
-            .filter(|&n| tlv::integer_size(n) == self.value.len());
-        if let (Some((label, _)), Some(number)) =
-            (NUMBERS.iter().find(|known| known.1 == self.kind), number)
+        // An integer with leading zeros is a different component from its shortest form. It is
+        // written as bytes, so that reading the URI gives the same name again.
+        if let Some(label) = NUMBER_LABELS.iter().find(|label| label.kind == self.kind)
+            && let Ok(number) = tlv::read_integer(self.value)
+            && tlv::integer_size(number) == self.value.len()
         {
-            return write!(f, "{label}={number}");
+            return write!(f, "{}={number}", label.text);
         }
         if self.kind != GENERIC {
             write!(f, "{}=", self.kind)?;
         }
-        if self.value.iter().all(|&byte| byte == b'.') {
-            f.write_str("...")?;
-        }
-        self.value.iter().try_for_each(|&byte| match byte {
-            b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'.' | b'_' | b'~' => {
-                f.write_char(byte.into())
-            }
-            _ => write!(f, "%{byte:02X}"),
-        })
+        write_escaped(f, self.value)
     }
+}
+
+fn write_escaped(f: &mut fmt::Formatter<'_>, value: &[u8]) -> fmt::Result {
+    if has_only_periods(value) {
+        f.write_str(EXTRA_PERIODS)?;
+    }
+    for &byte in value {
+        // These are the unreserved characters of RFC 3986.
+        if byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~') {
+            f.write_char(byte.into())?;
+        } else {
+            write!(f, "%{byte:02X}")?;
+        }
+    }
+    Ok(())
 }
 
 impl fmt::Display for Name<'_> {
@@ -163,8 +251,10 @@ impl fmt::Display for Name<'_> {
         if self.is_empty() {
             return f.write_char('/');
         }
-        self.components()
-            .try_for_each(|component| write!(f, "/{component}"))
+        for component in self.components() {
+            write!(f, "/{component}")?;
+        }
+        Ok(())
     }
 }
 
@@ -194,8 +284,7 @@ impl serde::Serialize for NameBuf {
 
 impl<'de> serde::Deserialize<'de> for NameBuf {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?
-            .parse()
-            .map_err(serde::de::Error::custom)
+        let uri = String::deserialize(deserializer)?;
+        uri.parse().map_err(serde::de::Error::custom)
     }
 }
