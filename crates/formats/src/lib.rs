@@ -1,84 +1,43 @@
-//! Readers for the files that people have: networks, topologies, demand and traces.
+//! Readers for the files that operators have: networks, topologies, demand and traces.
+//!
+//! - [`read_network`] reads a network file, or makes a network of a topology in any known format.
+//! - [`read_demand`] reads a CSV file of requests by router and provider.
+//! - [`Trace`] streams a CSV file of single requests.
+//! - [`parse_document`] reads any TOML or JSON document, with the same helpful errors.
+//!
+//! The readers accept files as people really save them: compressed, in any text encoding, and with
+//! a spreadsheet's delimiters and numbers. What could mean two things is refused with a
+//! [`FileError`] that names the line. What had to be assumed is returned as a note for the user.
 
 mod demand;
 mod document;
+mod error;
 mod number;
 mod table;
 mod text;
 mod topology;
 mod trace;
 
-use std::fmt;
 use std::path::Path;
 
 use cacheplane_model::Network;
 
 pub use demand::read_demand;
 pub use document::{Syntax, parse_document, parse_network, to_toml};
+pub use error::FileError;
 pub use text::{MAX_FILE_BYTES, Text};
 pub use trace::{Request, Trace};
 
-/// What is wrong with an input, and where.
-#[derive(Clone, Debug, Default, PartialEq, Eq, thiserror::Error)]
-pub struct FileError {
-    pub file: Option<String>,
-    pub line: Option<usize>,
-    pub cause: String,
-}
-
-impl FileError {
-    pub fn new(cause: impl fmt::Display) -> Self {
-        const LONGEST: usize = 600;
-        let mut cause = cause.to_string();
-        // A cause may quote the input, which can be of any length.
-        if cause.len() > LONGEST {
-            let (head, tail) = (
-                cause.floor_char_boundary(LONGEST / 2),
-                cause.ceil_char_boundary(cause.len() - 250),
-            );
-            cause.replace_range(head..tail, "…");
-        }
-        Self {
-            cause,
-            ..Self::default()
-        }
-    }
-
-    pub fn at(line: usize, cause: impl fmt::Display) -> Self {
-        Self {
-            line: Some(line),
-            ..Self::new(cause)
-        }
-    }
-
-    pub fn in_file(self, path: &Path) -> Self {
-        Self {
-            file: self.file.or_else(|| Some(path.display().to_string())),
-            ..self
-        }
-    }
-}
-
-impl fmt::Display for FileError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.file
-            .iter()
-            .try_for_each(|file| write!(f, "{file}: "))?;
-        self.line
-            .iter()
-            .try_for_each(|line| write!(f, "line {line}: "))?;
-        f.write_str(&self.cause)
-    }
-}
-
-/// A valid network, and what had to be assumed to make it.
+/// A network that has been read, and what had to be assumed to make it.
 #[derive(Clone, Debug)]
 pub struct Loaded {
+    /// The network. It is valid, and has at least one router.
     pub network: Network,
+    /// One sentence for the user about each assumption, such as a guessed encoding or delay.
     pub notes: Vec<String>,
 }
 
-/// Reads a network file, or a topology in any supported format.
+/// Reads the network file or the topology file at `path`. An error names the file.
 pub fn read_network(path: &Path) -> Result<Loaded, FileError> {
     let file_name = path.file_name().unwrap_or_default().to_string_lossy();
     Text::read(path)
@@ -86,7 +45,10 @@ pub fn read_network(path: &Path) -> Result<Loaded, FileError> {
         .map_err(|error| error.in_file(path))
 }
 
-/// The format is recognised by content. `file_name` only tells Rocketfuel's weights from its latencies.
+/// Makes a network of the text of a network file or a topology file.
+///
+/// The format is recognised from the text. `file_name` matters only for Rocketfuel's link lists,
+/// where nothing else tells routing weights from delays.
 pub fn load_network(text: &Text, file_name: &str) -> Result<Loaded, FileError> {
     let mut loaded = match topology::read(&text.content, file_name)? {
         Some(topology) => topology.into_network()?,
@@ -98,15 +60,8 @@ pub fn load_network(text: &Text, file_name: &str) -> Result<Loaded, FileError> {
     if loaded.network.routers.is_empty() {
         return Err(FileError::new("the network has no routers"));
     }
-    loaded.notes.splice(..0, text.note.clone());
+    if let Some(encoding_note) = &text.note {
+        loaded.notes.insert(0, encoding_note.clone());
+    }
     Ok(loaded)
-}
-
-/// The line that a byte lies on.
-fn line_at(text: &str, offset: usize) -> usize {
-    1 + text
-        .bytes()
-        .take(offset)
-        .filter(|&byte| byte == b'\n')
-        .count()
 }
