@@ -11,6 +11,7 @@
 
 mod demand;
 mod document;
+mod encoding;
 mod error;
 mod number;
 mod table;

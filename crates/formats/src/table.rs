@@ -76,7 +76,7 @@ fn clean(field: &[u8]) -> Cow<'_, str> {
             .and_then(|inner| inner.strip_suffix('"'))
             .unwrap_or(text)
     }
-    match text::lenient(field) {
+    match text::decode_field(field) {
         text if is_tidy(field) => text,
         Cow::Borrowed(text) => trim(text).into(),
         Cow::Owned(text) => trim(&text).to_owned().into(),
@@ -118,7 +118,7 @@ fn places<const N: usize>(
 
 impl<const N: usize> Table<N> {
     pub fn new(stream: Stream, columns: &[Column; N]) -> Result<Self, FileError> {
-        let (stream, note) = text::transcode(stream)?;
+        let (stream, note) = text::to_utf8(stream)?;
         let (head, mut stream) = text::peek(stream, HEADER_BYTES)?;
         let (mut offset, mut lines_above) = (0, 0);
         for line in head.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')) {
@@ -129,7 +129,7 @@ impl<const N: usize> Table<N> {
             if let Some((places, header, delimiter)) = headers.max_by_key(|found| found.1.len()) {
                 let places = places.map_err(|cause| FileError::at(lines_above + 1, cause))?;
                 io::copy(&mut stream.by_ref().take(offset as u64), &mut io::sink())
-                    .map_err(text::unreadable)?;
+                    .map_err(text::read_error)?;
                 let decimal = match delimiter {
                     b',' => Decimal::Point,
                     b';' => Decimal::Comma,
@@ -185,7 +185,7 @@ impl<const N: usize> Table<N> {
                 Ok(false) => return Ok(false),
                 Ok(true) => {}
                 Err(csv::ErrorKind::Io(error)) => {
-                    return Err(self.error(text::unreadable(error).cause));
+                    return Err(self.error(text::read_error(error).cause));
                 }
                 Err(other) => return Err(self.error(format!("{other:?}"))),
             }

@@ -1,61 +1,84 @@
-//! The one place where bytes become text: gzip, byte-order marks, UTF-16, code pages and line ends.
+//! Turns the bytes of a file into UTF-8 text, whatever its compression, encoding and line ends.
+//!
+//! A small file is read whole, as a [`Text`]. A CSV file may be of any length, so it is opened as a
+//! [`Stream`] and converted as it is read.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::FileError;
+use crate::encoding::{self, Sample};
 
-/// For files that are read whole, after decompression.
-pub const MAX_FILE_BYTES: usize = 64 << 20;
-/// How much of a stream is looked at to find its encoding.
-const SNIFFED: usize = 256 << 10;
+/// The largest file that is read whole, in bytes after decompression. CSV files have no such limit.
+pub const MAX_FILE_BYTES: usize = 64 * MIB;
+
+const MIB: usize = 1 << 20;
+
+/// How much of the start of a stream is held in memory to find its encoding.
+const ENCODING_SAMPLE_BYTES: usize = 256 << 10;
+
+/// The first bytes of a gzip file (RFC 1952).
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// Ctrl-Z, with which DOS editors end a file.
+pub(crate) const DOS_END_OF_FILE: char = '\x1a';
+
+pub(crate) const BYTE_ORDER_MARK: char = '\u{feff}';
 
 pub(crate) type Stream = Box<dyn Read + Send>;
 
-/// A whole file as UTF-8, with `\n` line ends.
+/// The whole text of a file.
 pub struct Text {
+    /// The text, with `\n` as every line end and with no byte-order marks.
     pub content: String,
-    /// Says which code page was guessed, if one was.
+    /// A sentence for the user, if the file is not UTF-8 and its encoding had to be guessed.
     pub note: Option<String>,
 }
 
 impl Text {
+    /// Reads and decodes a file, which may be gzipped. An error does not name the file.
     pub fn read(path: &Path) -> Result<Self, FileError> {
         let mut bytes = Vec::new();
+        // One byte past the limit is enough for `decode` to refuse the file.
         open(path)?
             .take(MAX_FILE_BYTES as u64 + 1)
             .read_to_end(&mut bytes)
-            .map_err(unreadable)?;
+            .map_err(read_error)?;
         Self::decode(&bytes)
     }
 
+    /// Decodes the bytes of a whole file in UTF-8, UTF-16 or a legacy code page.
+    ///
+    /// It refuses binary files, UTF-32, and more than [`MAX_FILE_BYTES`].
     pub fn decode(bytes: &[u8]) -> Result<Self, FileError> {
         if bytes.len() > MAX_FILE_BYTES {
             return Err(FileError::new(format!(
                 "the file is past the limit of {} MiB",
-                MAX_FILE_BYTES >> 20
+                MAX_FILE_BYTES / MIB
             )));
         }
-        let (encoding, note) = detect(bytes, true)?;
-        let decoded = encoding.decode(bytes).0;
-        // DOS editors end a file with Ctrl-Z, and joined files carry marks in the middle.
+        let detected = encoding::detect(bytes, Sample::WholeFile)?;
+        let (decoded, ..) = detected.encoding.decode(bytes);
         let content = decoded
-            .trim_end_matches(['\x1a', '\0'])
+            .trim_end_matches([DOS_END_OF_FILE, '\0'])
             .replace("\r\n", "\n")
-            .replace('\r', "\n");
+            .replace('\r', "\n")
+            // Files that were joined together have these in the middle too.
+            .replace(BYTE_ORDER_MARK, "");
         Ok(Self {
-            content: content.replace('\u{feff}', ""),
-            note,
+            content,
+            note: detected.note,
         })
     }
 }
 
-pub(crate) fn unreadable(error: io::Error) -> FileError {
+/// Puts an I/O error in words for the user.
+pub(crate) fn read_error(error: io::Error) -> FileError {
     match error.kind() {
         io::ErrorKind::NotFound => FileError::new("there is no such file"),
         io::ErrorKind::UnexpectedEof => FileError::new("the compressed file is cut short"),
@@ -63,110 +86,57 @@ pub(crate) fn unreadable(error: io::Error) -> FileError {
     }
 }
 
-/// The first `count` bytes, and the whole stream again.
+/// Returns the first `count` bytes of a stream, and a stream that still starts with them.
 pub(crate) fn peek(mut stream: Stream, count: usize) -> Result<(Vec<u8>, Stream), FileError> {
-    let mut head = Vec::new();
+    let mut start = Vec::new();
     stream
         .by_ref()
         .take(count as u64)
-        .read_to_end(&mut head)
-        .map_err(unreadable)?;
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
+        .read_to_end(&mut start)
+        .map_err(read_error)?;
+    let whole_stream = Cursor::new(start.clone()).chain(stream);
+    Ok((start, Box::new(whole_stream)))
 }
 
-/// Opens a file, through gzip if it is compressed.
+/// Opens a file, and decompresses it if its content is gzip.
 pub(crate) fn open(path: &Path) -> Result<Stream, FileError> {
-    let (magic, stream) = peek(Box::new(File::open(path).map_err(unreadable)?), 2)?;
-    Ok(if magic == [0x1f, 0x8b] {
-        Box::new(flate2::read::MultiGzDecoder::new(stream))
+    let file = File::open(path).map_err(read_error)?;
+    let (magic, stream) = peek(Box::new(file), GZIP_MAGIC.len())?;
+    if magic == GZIP_MAGIC {
+        Ok(Box::new(flate2::read::MultiGzDecoder::new(stream)))
     } else {
-        stream
-    })
-}
-
-/// A stream as UTF-8, and a note if its code page was guessed. One that begins as UTF-8 is passed through unchecked.
-pub(crate) fn transcode(stream: Stream) -> Result<(Stream, Option<String>), FileError> {
-    let (head, stream) = peek(stream, SNIFFED)?;
-    let (encoding, note) = detect(&head, head.len() < SNIFFED)?;
-    let mut decoder = DecodeReaderBytesBuilder::new();
-    decoder
-        .encoding((encoding != UTF_8).then_some(encoding))
-        .utf8_passthru(true)
-        .strip_bom(true);
-    Ok((Box::new(decoder.build(stream)), note))
-}
-
-/// For a field of a stream that was ASCII for as far as it was sniffed.
-pub(crate) fn lenient(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(
-        |_| WINDOWS_1252.decode_without_bom_handling(bytes).0,
-        Into::into,
-    )
-}
-
-fn detect(bytes: &[u8], whole: bool) -> Result<(&'static Encoding, Option<String>), FileError> {
-    let head = &bytes[..bytes.len().min(512)];
-    let zeros = |parity: usize| {
-        head.iter()
-            .skip(parity)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
-    let binary = |what| {
-        Err(FileError::new(format!(
-            "the file is {what}. Save it as UTF-8 text"
-        )))
-    };
-    match head {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return binary("UTF-32"),
-        [b'P', b'K', 3, 4, ..] => return binary("a spreadsheet or a zip archive"),
-        _ => {}
+        Ok(stream)
     }
-    let certain = match (Encoding::for_bom(bytes), zeros(0), zeros(1)) {
-        (Some((encoding, _)), ..) => Some(encoding),
-        (None, 0, odd) if odd > head.len() / 4 => Some(UTF_16LE),
-        (None, even, 0) if even > head.len() / 4 => Some(UTF_16BE),
-        (None, even, odd) if even + odd > 2 => return binary("binary"),
-        _ if str::from_utf8(bytes)
-            .err()
-            .is_none_or(|cut| !whole && cut.error_len().is_none()) =>
-        {
-            Some(UTF_8)
-        }
-        _ => declared(head).filter(|&encoding| encoding.is_ascii_compatible() && encoding != UTF_8),
-    };
-    Ok(certain.map(|encoding| (encoding, None)).unwrap_or_else(|| {
-        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        let lines = bytes
-            .split_inclusive(|&byte| byte == b'\n')
-            .filter(|line| !line.is_ascii());
-        lines
-            .take(2_000)
-            .for_each(|line| _ = detector.feed(&line[..line.len().min(4096)], false));
-        let guess = detector.guess(None, Utf8Detection::Deny);
-        let note = format!(
-            "the file is not UTF-8, and was read as {}; if names look wrong, save it as UTF-8",
-            guess.name()
-        );
-        (guess, Some(note))
-    }))
 }
 
-/// The encoding that an XML declaration names.
-fn declared(head: &[u8]) -> Option<&'static Encoding> {
-    let head = String::from_utf8_lossy(head);
-    let declaration = head
-        .trim_start()
-        .strip_prefix("<?xml")?
-        .split("?>")
-        .next()?;
-    Encoding::for_label(
-        declaration
-            .split_once("encoding")?
-            .1
-            .split(['"', '\''])
-            .nth(1)?
-            .as_bytes(),
-    )
+/// Converts a stream to UTF-8. Also returns a note for the user if its encoding was guessed.
+///
+/// A stream that starts as UTF-8 is passed on unchecked, so read its fields with [`decode_field`].
+pub(crate) fn to_utf8(stream: Stream) -> Result<(Stream, Option<String>), FileError> {
+    let (start, stream) = peek(stream, ENCODING_SAMPLE_BYTES)?;
+    let sample = if start.len() < ENCODING_SAMPLE_BYTES {
+        Sample::WholeFile
+    } else {
+        Sample::StartOfFile
+    };
+    let detected = encoding::detect(&start, sample)?;
+    let convert_from = (detected.encoding != UTF_8).then_some(detected.encoding);
+    let converted = DecodeReaderBytesBuilder::new()
+        .encoding(convert_from)
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(stream);
+    Ok((Box::new(converted), detected.note))
+}
+
+/// Decodes part of a stream from [`to_utf8`].
+///
+/// A file in a code page passes for UTF-8 if its start is all ASCII. A later field that is not
+/// UTF-8 is therefore read as Windows-1252, which accepts any bytes.
+pub(crate) fn decode_field(bytes: &[u8]) -> Cow<'_, str> {
+    if let Ok(text) = str::from_utf8(bytes) {
+        return text.into();
+    }
+    let (text, _) = WINDOWS_1252.decode_without_bom_handling(bytes);
+    text
 }
