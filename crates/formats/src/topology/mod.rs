@@ -255,7 +255,7 @@ const BANDWIDTH_UNITS: [(&str, f64); 9] = [
 ];
 
 fn number(text: &str) -> Option<f64> {
-    crate::number::number(text.trim(), crate::number::Decimal::Either).ok()
+    crate::number::parse_number(text.trim(), crate::number::DecimalMark::Either).ok()
 }
 
 /// Lines that hold more than a `#` comment, trimmed, with their numbers.
