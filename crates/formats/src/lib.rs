@@ -51,8 +51,8 @@ pub fn read_network(path: &Path) -> Result<Loaded, FileError> {
 /// The format is recognised from the text. `file_name` matters only for Rocketfuel's link lists,
 /// where nothing else tells routing weights from delays.
 pub fn load_network(text: &Text, file_name: &str) -> Result<Loaded, FileError> {
-    let mut loaded = match topology::read(&text.content, file_name)? {
-        Some(topology) => topology.into_network()?,
+    let mut loaded = match topology::load(&text.content, file_name)? {
+        Some(loaded) => loaded,
         None => Loaded {
             network: parse_network(&text.content, Syntax::of(&text.content))?,
             notes: Vec::new(),

@@ -1,66 +1,116 @@
 //! GraphML, as the Internet Topology Zoo, networkx, Gephi and yEd write it.
+//!
+//! ```text
+//! <graphml>
+//!   <key id="d0" attr.name="label"/>
+//!   <graph>
+//!     <node id="1"><data key="d0">Berlin</data></node>
+//!     <edge source="1" target="2"/>
+//! ```
+//!
+//! A `<key>` names an attribute, and a `<data>` gives its value for one node or edge. A node may
+//! hold a whole graph, whose nodes are read like any others.
 
 use std::collections::HashMap;
 
-use super::{Edge, Filled, Node, Topology, xml};
+use super::xml::{self, Element};
+use super::{Node, RawLink, Topology};
 use crate::FileError;
 
-pub(super) fn read(text: &str, topology: &mut Topology) -> Filled {
-    let mut keys: HashMap<String, String> = HashMap::new();
-    // Attributes that wait for their node or edge to end, each with that element's depth.
-    let mut pending: Vec<(usize, String, String)> = Vec::new();
-    xml::walk(text, |outer, element| {
-        let (line, root) = (Some(element.line), outer.first().unwrap_or(element));
+pub(super) fn read(text: &str, topology: &mut Topology) -> Result<(), FileError> {
+    let mut reader = Reader {
+        topology,
+        attribute_names: HashMap::new(),
+        pending: Vec::new(),
+    };
+    xml::walk(text, &mut |ancestors, element| {
+        reader.on_end(ancestors, element)
+    })
+}
+
+struct Reader<'a> {
+    topology: &'a mut Topology,
+    /// The name of each attribute, by the id of its `<key>`.
+    attribute_names: HashMap<String, String>,
+    /// The attributes whose node or edge has not ended yet, in rising order of depth.
+    pending: Vec<PendingAttribute>,
+}
+
+struct PendingAttribute {
+    /// How many ancestors its node or edge has.
+    owner_depth: usize,
+    name: String,
+    value: String,
+}
+
+impl Reader<'_> {
+    fn on_end(&mut self, ancestors: &[Element], element: &Element) -> Result<(), FileError> {
+        let root = ancestors.first().unwrap_or(element);
         if root.name != "graphml" {
-            return Err(FileError::at(
-                root.line,
-                format!("<{}> begins neither GraphML nor SNDlib XML", root.name),
-            ));
+            let cause = format!("<{}> begins neither GraphML nor SNDlib XML", root.name);
+            return Err(FileError::at(root.line, cause));
         }
-        let owner = outer
-            .iter()
-            .rposition(|outer| matches!(outer.name.as_str(), "node" | "edge" | "graph"));
-        let owner = owner.filter(|&depth| outer[depth].name != "graph");
-        let own = pending.partition_point(|held| held.0 < outer.len());
-        match (element.name.as_str(), owner) {
+        match (element.name.as_str(), owner_depth(ancestors)) {
             ("key", _) => {
-                let id = element.required("id")?;
-                keys.insert(
-                    id.into(),
-                    element.attribute("attr.name").unwrap_or(id).into(),
-                );
+                let id = element.required_attribute("id")?;
+                let name = element.attribute("attr.name").unwrap_or(id);
+                self.attribute_names.insert(id.into(), name.into());
             }
-            ("data", Some(depth)) => {
-                let key = element.required("key")?;
-                pending.push((
-                    depth,
-                    keys.get(key).map_or(key, String::as_str).into(),
-                    element.text.clone(),
-                ));
+            ("data", Some(owner_depth)) => {
+                let key = element.required_attribute("key")?;
+                let name = self.attribute_names.get(key).map_or(key, String::as_str);
+                self.pending.push(PendingAttribute {
+                    owner_depth,
+                    name: name.into(),
+                    value: element.text.clone(),
+                });
             }
-            ("NodeLabel", Some(depth)) => {
-                pending.push((depth, "name".into(), element.text.clone()))
-            }
-            ("node", _) => {
-                let mut node = Node::new(element.required("id")?);
-                pending
-                    .drain(own..)
-                    .for_each(|(_, key, value)| node.set(&key, &value));
-                topology.add_node(line, node)?;
-            }
-            ("edge", _) => {
-                let mut edge = Edge::new(
-                    line,
-                    element.required("source")?,
-                    element.required("target")?,
-                );
-                pending
-                    .drain(own..)
-                    .try_for_each(|(_, key, value)| edge.set(&key, &value))?;
-                topology.add_edge(edge)?;
-            }
+            // yEd keeps a node's label among its drawing instructions.
+            ("NodeLabel", Some(owner_depth)) => self.pending.push(PendingAttribute {
+                owner_depth,
+                name: "name".into(),
+                value: element.text.clone(),
+            }),
+            ("node", _) => self.add_node(element, ancestors.len())?,
+            ("edge", _) => self.add_edge(element, ancestors.len())?,
             _ => {}
         }
         Ok(())
-    })
+    }
+
+    fn add_node(&mut self, element: &Element, depth: usize) -> Result<(), FileError> {
+        let mut node = Node::new(element.required_attribute("id")?);
+        for attribute in self.take_attributes(depth) {
+            node.set_attribute(&attribute.name, &attribute.value);
+        }
+        self.topology.add_node(Some(element.line), node)
+    }
+
+    fn add_edge(&mut self, element: &Element, depth: usize) -> Result<(), FileError> {
+        let source = element.required_attribute("source")?;
+        let target = element.required_attribute("target")?;
+        let mut link = RawLink::new(Some(element.line), source, target);
+        for attribute in self.take_attributes(depth) {
+            link.set_attribute(&attribute.name, &attribute.value)?;
+        }
+        self.topology.add_link(link)
+    }
+
+    /// Takes the attributes of the node or edge that ends at `depth`. Those of outer nodes stay.
+    fn take_attributes(&mut self, depth: usize) -> impl Iterator<Item = PendingAttribute> {
+        let first = self
+            .pending
+            .partition_point(|attribute| attribute.owner_depth < depth);
+        self.pending.drain(first..)
+    }
+}
+
+/// The depth of the node or edge that an element with these ancestors describes.
+///
+/// Returns `None` if the element describes a graph, or nothing.
+fn owner_depth(ancestors: &[Element]) -> Option<usize> {
+    let depth = ancestors
+        .iter()
+        .rposition(|ancestor| matches!(ancestor.name.as_str(), "node" | "edge" | "graph"))?;
+    (ancestors[depth].name != "graph").then_some(depth)
 }

@@ -1,37 +1,52 @@
-//! Topology files. Each format is one file, listed in [`FORMATS`], and fills in the same [`Topology`].
+//! Makes a network of a topology file that was written for another tool.
+//!
+//! 1. The first of the [`FORMATS`] that recognises the text reads it into a [`Topology`], which
+//!    holds the nodes and links just as the file has them.
+//! 2. [`convert`] makes a valid network of that, and notes everything that it had to assume.
+//!
+//! To add a format, write a file with a function that recognises it and one that reads it, and add
+//! a row to [`FORMATS`].
 
 mod brite;
 mod convert;
+mod delays;
 mod gml;
 mod graphml;
 mod minindn;
+mod names;
 mod ndnsim;
 mod node_link;
+mod raw;
 mod rocketfuel;
 mod sndlib;
 mod xml;
 
-use std::collections::HashMap;
+use self::raw::{Node, Notes, RawLink, Topology};
+use crate::number::{DecimalMark, parse_number};
+use crate::{FileError, Loaded};
 
-use cacheplane_model::limits;
-
-use crate::FileError;
-
-/// For XML elements and GML lists. Real files nest six deep.
+/// How deeply XML elements and GML lists may nest. Real files nest six deep.
 const MAX_DEPTH: usize = 64;
 
-type Filled = Result<(), FileError>;
+/// How many lines are searched for the sign of a format. A title or settings may stand above it.
+const OPENING_LINES: usize = 40;
 
+/// A format of topology files.
 struct Format {
+    /// What notes and errors call it.
     name: &'static str,
+    /// Whether a text looks like this format. It need not be valid.
     recognises: fn(&str) -> bool,
-    read: fn(&str, &mut Topology) -> Filled,
+    /// Adds the nodes and links of a text to an empty topology.
+    read: fn(&str, &mut Topology) -> Result<(), FileError>,
 }
 
+/// The formats, in the order in which they are tried. One whose test is loose comes after those
+/// that it could be mistaken for: GraphML takes any XML, and a link list any three words.
 const FORMATS: [Format; 10] = [
     Format {
         name: "SNDlib XML",
-        recognises: sndlib::is_xml,
+        recognises: sndlib::recognises_xml,
         read: sndlib::read_xml,
     },
     Format {
@@ -46,7 +61,7 @@ const FORMATS: [Format; 10] = [
     },
     Format {
         name: "SNDlib",
-        recognises: sndlib::is_native,
+        recognises: sndlib::recognises_native,
         read: sndlib::read_native,
     },
     Format {
@@ -71,201 +86,46 @@ const FORMATS: [Format; 10] = [
     },
     Format {
         name: "Rocketfuel map",
-        recognises: rocketfuel::is_map,
+        recognises: rocketfuel::recognises_map,
         read: rocketfuel::read_map,
     },
     Format {
         name: "Rocketfuel link list",
-        recognises: rocketfuel::is_list,
+        recognises: rocketfuel::recognises_list,
         read: rocketfuel::read_list,
     },
 ];
 
-#[derive(Default)]
-struct Node {
-    id: String,
-    label: Option<String>,
-    /// Longitude and latitude, or x and y.
-    position: [Option<f64>; 2],
-    switch: bool,
-}
-
-#[derive(Default)]
-struct Edge {
-    ends: [String; 2],
-    line: Option<usize>,
-    delay_ms: Option<f64>,
-    km: Option<f64>,
-    bandwidth_mbps: Option<f64>,
-}
-
-/// A file's nodes and edges, as it wrote them.
-#[derive(Default)]
-pub(crate) struct Topology {
-    nodes: Vec<Node>,
-    by_id: HashMap<String, usize>,
-    edges: Vec<Edge>,
-    /// Whether positions are known not to be degrees.
-    planar: bool,
-    /// Whether the numbers of a Rocketfuel list are routing weights.
-    weights: bool,
-    notes: Vec<String>,
-}
-
-/// `None` if the text is in no topology format.
-pub(crate) fn read(text: &str, file_name: &str) -> Result<Option<Topology>, FileError> {
+/// Makes a valid network of a topology file. Returns `None` if the text is in no known format.
+pub(crate) fn load(text: &str, file_name: &str) -> Result<Option<Loaded>, FileError> {
     let Some(format) = FORMATS.iter().find(|format| (format.recognises)(text)) else {
         return Ok(None);
     };
-    let mut topology = Topology {
-        weights: file_name.to_lowercase().contains("weight"),
-        ..Topology::default()
-    };
-    let in_format = |error: FileError| FileError {
-        cause: format!("{} (read as {})", error.cause, format.name),
-        ..error
-    };
-    (format.read)(text, &mut topology).map_err(in_format)?;
-    topology.notes.insert(0, format!("read as {}", format.name));
-    Ok(Some(topology))
+    let mut topology = Topology::new(file_name);
+    topology.notes.add(format!("read as {}", format.name));
+    if let Err(mut error) = (format.read)(text, &mut topology) {
+        // The real fault may be that the file was taken for the wrong format.
+        error.cause += &format!(" (read as {})", format.name);
+        return Err(error);
+    }
+    convert::to_network(topology).map(Some)
 }
 
-impl Topology {
-    fn add_node(&mut self, line: Option<usize>, node: Node) -> Filled {
-        let refuse = |cause: String| {
-            Err(FileError {
-                line,
-                ..FileError::new(cause)
-            })
-        };
-        if self.nodes.len() >= limits::ROUTERS {
-            return refuse(format!(
-                "the file is past the limit of {} nodes",
-                limits::ROUTERS
-            ));
-        }
-        if self
-            .by_id
-            .insert(node.id.clone(), self.nodes.len())
-            .is_some()
-        {
-            return refuse(format!("two nodes have the id {:?}", node.id));
-        }
-        self.nodes.push(node);
-        Ok(())
-    }
-
-    /// For formats in which a link may bring a node with it.
-    fn imply_node(&mut self, line: usize, id: &str) -> Filled {
-        if self.by_id.contains_key(id) {
-            Ok(())
-        } else {
-            self.add_node(Some(line), Node::new(id))
-        }
-    }
-
-    fn add_edge(&mut self, edge: Edge) -> Filled {
-        if self.edges.len() >= 2 * limits::LINKS {
-            return Err(FileError::new(format!(
-                "the file is past the limit of {} links",
-                limits::LINKS
-            )));
-        }
-        self.edges.push(edge);
-        Ok(())
-    }
+/// Reads a coordinate, a delay or another measurement, with a point or a comma as its decimal mark.
+fn parse_measurement(text: &str) -> Option<f64> {
+    parse_number(text.trim(), DecimalMark::Either).ok()
 }
 
-impl Node {
-    fn new(id: &str) -> Self {
-        Self {
-            id: id.trim().into(),
-            ..Self::default()
-        }
-    }
-
-    /// Takes an attribute under any of its usual names.
-    fn set(&mut self, key: &str, value: &str) {
-        let value = value.trim();
-        match key.to_ascii_lowercase().as_str() {
-            "label" if !value.is_empty() => self.label = Some(value.into()),
-            "name" if !value.is_empty() => _ = self.label.get_or_insert(value.into()),
-            "longitude" | "lon" | "lng" | "long" => self.position[0] = number(value),
-            "latitude" | "lat" => self.position[1] = number(value),
-            _ => {}
-        }
-    }
-}
-
-impl Edge {
-    fn new(line: Option<usize>, a: &str, b: &str) -> Self {
-        Self {
-            ends: [a.trim().into(), b.trim().into()],
-            line,
-            ..Self::default()
-        }
-    }
-
-    /// Takes an attribute under any of its usual names.
-    fn set(&mut self, key: &str, value: &str) -> Filled {
-        let (target, units): (_, &[_]) = match key.to_ascii_lowercase().as_str() {
-            "delay" | "delay_ms" | "latency" | "latency_ms" => (
-                &mut self.delay_ms,
-                &[
-                    ("", 1.0),
-                    ("ms", 1.0),
-                    ("s", 1e3),
-                    ("us", 1e-3),
-                    ("µs", 1e-3),
-                    ("ns", 1e-6),
-                ],
-            ),
-            "dist" | "distance" | "length" | "km" => (&mut self.km, &[("", 1.0), ("km", 1.0)]),
-            "bw" | "bandwidth_mbps" => (&mut self.bandwidth_mbps, &BANDWIDTH_UNITS),
-            _ => return Ok(()),
-        };
-        let value = value.trim().to_lowercase();
-        let amount = units
-            .iter()
-            .find_map(|(unit, scale)| Some(number(value.strip_suffix(unit)?)? * scale));
-        *target = amount.filter(|amount| *amount >= 0.0);
-        if target.is_none() && !value.is_empty() {
-            let cause = format!(
-                "a link's {key} must be a finite amount that is not negative, but is {value:?}"
-            );
-            return Err(FileError {
-                line: self.line,
-                ..FileError::new(cause)
-            });
-        }
-        Ok(())
-    }
-}
-
-const BANDWIDTH_UNITS: [(&str, f64); 9] = [
-    ("", 1.0),
-    ("bps", 1e-6),
-    ("kbps", 1e-3),
-    ("mbps", 1.0),
-    ("gbps", 1e3),
-    ("b/s", 1e-6),
-    ("kb/s", 1e-3),
-    ("mb/s", 1.0),
-    ("gb/s", 1e3),
-];
-
-fn number(text: &str) -> Option<f64> {
-    crate::number::parse_number(text.trim(), crate::number::DecimalMark::Either).ok()
-}
-
-/// Lines that hold more than a `#` comment, trimmed, with their numbers.
-fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+/// The trimmed lines that are neither blank nor a `#` comment, each after its number from 1.
+fn content_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..)
         .zip(text.lines().map(str::trim))
-        .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
+        .filter(|(_, content)| !content.is_empty() && !content.starts_with('#'))
 }
 
-/// Whether one of the first lines passes a test. A title or some settings may stand above it.
-fn opens_with(text: &str, test: impl Fn(&str) -> bool) -> bool {
-    lines(text).take(40).any(|(_, line)| test(line))
+/// The first of the [`content_lines`], in which a format is recognised.
+fn opening_lines(text: &str) -> impl Iterator<Item = &str> {
+    content_lines(text)
+        .take(OPENING_LINES)
+        .map(|(_, content)| content)
 }
