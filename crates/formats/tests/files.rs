@@ -6,240 +6,333 @@ use std::path::Path;
 use cacheplane_formats::{
     FileError, Loaded, Request, Text, Trace, load_network, read_demand, to_toml,
 };
+use cacheplane_model::{Micros, Network};
 
-const NETWORK: &str = "[defaults]\ncache = 10\n\n[[routers]]\nname = \"Zürich\"\nusers = 1\n\n[[routers]]\nname = \"Bern\"\n\n\
-    [[links]]\nbetween = [\"Zürich\", \"Bern\"]\ndelay_ms = 0.5\n\n[[providers]]\nprefix = \"/p\"\nrouter = \"Bern\"\n";
+/// The tests of errors depend on the line numbers of this text.
+const NETWORK: &str = r#"[defaults]
+cache = 10
 
-/// Each has three nodes, a and b joined twice, and c alone.
-const TOPOLOGIES: [&str; 10] = [
-    include_str!("../../../fuzz/seeds/topologies/a.graphml"),
-    include_str!("../../../fuzz/seeds/topologies/a.gml"),
-    include_str!("../../../fuzz/seeds/topologies/sndlib.txt"),
-    include_str!("../../../fuzz/seeds/topologies/sndlib.xml"),
-    include_str!("../../../fuzz/seeds/topologies/a.brite"),
-    include_str!("../../../fuzz/seeds/topologies/a.cch"),
-    include_str!("../../../fuzz/seeds/topologies/latencies.intra"),
-    include_str!("../../../fuzz/seeds/topologies/ndnsim.txt"),
-    include_str!("../../../fuzz/seeds/topologies/minindn.conf"),
-    include_str!("../../../fuzz/seeds/topologies/node-link.json"),
+[[routers]]
+name = "Zürich"
+users = 1
+
+[[routers]]
+name = "Bern"
+
+[[links]]
+between = ["Zürich", "Bern"]
+delay_ms = 0.5
+
+[[providers]]
+prefix = "/p"
+router = "Bern"
+"#;
+
+const ROCKETFUEL_LIST: &str = include_str!("../../../fuzz/seeds/topologies/latencies.intra");
+
+/// A topology with three nodes, of which two are joined twice and the third is alone.
+struct Topology {
+    text: &'static str,
+    /// The delay that its one link should get. It is 5 where the file gives no scale.
+    delay_ms: f64,
+}
+
+/// One topology in each format.
+const TOPOLOGIES: [Topology; 10] = [
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/a.graphml"),
+        delay_ms: 5.0,
+    },
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/a.gml"),
+        delay_ms: 5.0,
+    },
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/sndlib.txt"),
+        delay_ms: 0.556,
+    },
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/sndlib.xml"),
+        delay_ms: 5.0,
+    },
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/a.brite"),
+        delay_ms: 0.1,
+    },
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/a.cch"),
+        delay_ms: 5.0,
+    },
+    Topology {
+        text: ROCKETFUEL_LIST,
+        delay_ms: 2.0,
+    },
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/ndnsim.txt"),
+        delay_ms: 10.0,
+    },
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/minindn.conf"),
+        delay_ms: 10.0,
+    },
+    Topology {
+        text: include_str!("../../../fuzz/seeds/topologies/node-link.json"),
+        delay_ms: 2.0,
+    },
 ];
 
 fn load(bytes: impl AsRef<[u8]>) -> Result<Loaded, FileError> {
     load_network(&Text::decode(bytes.as_ref())?, "file")
 }
 
+/// The network of a file that must be valid.
+#[track_caller]
+fn network_of(bytes: impl AsRef<[u8]>) -> Network {
+    match load(&bytes) {
+        Ok(loaded) => loaded.network,
+        Err(error) => panic!("{error}: {}", String::from_utf8_lossy(bytes.as_ref())),
+    }
+}
+
+#[track_caller]
+fn assert_error(error: &FileError, line: Option<usize>, part_of_cause: &str) {
+    assert_eq!(error.line, line, "{error}");
+    assert!(error.cause.contains(part_of_cause), "{error}");
+}
+
 /// The same text, as different programs save it.
 fn encodings(text: &str) -> Vec<Vec<u8>> {
     let utf16 =
-        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
-    let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        |text: &str, to_bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(to_bytes).collect();
+    // Windows programs add a byte-order mark and carriage returns.
+    let windows_text = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     let latin1 = text.chars().map(|c| c as u8).collect();
     vec![
-        utf16(&marked, u16::to_le_bytes),
-        utf16(&marked, u16::to_be_bytes),
+        utf16(&windows_text, u16::to_le_bytes),
+        utf16(&windows_text, u16::to_be_bytes),
         utf16(text, u16::to_le_bytes),
-        marked.into(),
+        windows_text.into(),
         latin1,
     ]
 }
 
 #[test]
 fn every_format_is_known_by_its_content_in_any_encoding() {
-    for text in TOPOLOGIES {
-        let network = load(text)
-            .unwrap_or_else(|error| panic!("{error}: {text}"))
-            .network;
-        assert_eq!(
-            (network.routers.len(), network.links.len()),
-            (3, 1),
-            "{text}"
-        );
-        assert_eq!(load(to_toml(&network).unwrap()).unwrap().network, network);
-        encodings(text)
-            .into_iter()
-            .for_each(|bytes| assert_eq!(load(bytes).unwrap().network, network));
-    }
-    encodings(NETWORK)
-        .into_iter()
-        .for_each(|bytes| assert_eq!(load(bytes).unwrap().network, load(NETWORK).unwrap().network));
-}
-
-#[test]
-fn delays_come_from_the_file_or_from_geography() {
-    let delays = TOPOLOGIES.map(|text| load(text).unwrap().network.links[0].delay_ms);
-    assert_eq!(
-        delays,
-        [5.0, 5.0, 0.556, 5.0, 0.1, 5.0, 2.0, 10.0, 10.0, 2.0]
-    );
-    let weights = load_network(
-        &Text::decode(TOPOLOGIES[6].as_bytes()).unwrap(),
-        "weights.intra",
-    )
-    .unwrap();
-    assert_eq!(weights.network.links[0].delay_ms, 5.0);
-}
-
-#[test]
-fn names_become_safe_and_unique() {
-    let labels = [
-        "São Paulo",
-        "../etc",
-        "x",
-        "X",
-        "x-2",
-        "None",
-        "",
-        "A &amp; B",
-    ];
-    let nodes: String = labels
-        .iter()
-        .enumerate()
-        .map(|(id, label)| format!("node [ id {id} label \"{label}\" ]"))
-        .collect();
-    let loaded = load(format!("graph [ {nodes} ]")).unwrap();
-    let names: Vec<&str> = loaded
-        .network
-        .routers
-        .iter()
-        .map(|router| router.name.as_str())
-        .collect();
-    assert_eq!(
-        names,
-        ["Sao-Paulo", "etc", "x", "X-3", "x-2", "5", "6", "A-B"]
-    );
-    assert!(
-        loaded
-            .notes
-            .iter()
-            .any(|note| note.contains("5 routers were renamed")),
-        "{:?}",
-        loaded.notes
-    );
-}
-
-#[test]
-fn an_invalid_network_is_refused_with_its_line_and_cause() {
-    for (from, to, line, cause) in [
-        (
-            "router = \"Bern\"",
-            "router = \"Berne\"",
-            17,
-            "unknown router \"Berne\". Did you mean \"Bern\"?",
-        ),
-        ("name = \"Bern\"", "name = \"Zürich\"", 9, "repeated name"),
-        ("0.5", "-1", 13, "links[0].delay_ms: must not be negative"),
-        ("0.5", "nan", 13, "must be a finite number"),
-        ("users = 1", "users = -1", 6, "neither negative"),
-        (
-            "users = 1",
-            "rentable = 11",
-            6,
-            "rentable (11) is above cache (10)",
-        ),
-        (
-            "delay_ms",
-            "dealy_ms",
-            13,
-            "unknown key \"dealy_ms\". Did you mean \"delay_ms\"?",
-        ),
-        ("cache = 10", "cache = 10,", 2, "cache = 10,"),
-    ] {
-        let error = load(NETWORK.replace(from, to)).unwrap_err();
-        assert!(
-            error.line == Some(line) && error.cause.contains(cause),
-            "{to}: {error}"
-        );
-    }
-}
-
-#[test]
-fn deep_nesting_and_entities_are_refused_or_left_alone() {
-    for deep in [
-        format!("graph [{}", " a [".repeat(100_000)),
-        format!("<graphml>{}", "<a>".repeat(100_000)),
-    ] {
-        assert!(load(deep).unwrap_err().cause.contains("limit of 64"));
-    }
-    assert!(
-        load(format!("{{\"nodes\": {}", "[".repeat(100_000))).is_err()
-            && load(format!("a = {}", "[".repeat(100_000))).is_err()
-    );
-    let entity = "<!DOCTYPE g [<!ENTITY e 'secret'>]><graphml><node id='1'><data key='label'>a&e;</data></node></graphml>";
-    assert_eq!(load(entity).unwrap().network.routers[0].name, "a-e");
-}
-
-#[test]
-fn damaged_files_give_an_error_or_a_valid_network() {
-    let mut rng = fastrand::Rng::with_seed(1);
-    for text in TOPOLOGIES.into_iter().chain([NETWORK]).map(str::as_bytes) {
-        let changed = (0..500).map(|_| {
-            text.iter()
-                .map(|&byte| {
-                    if rng.u8(..40) == 0 {
-                        text[rng.usize(..text.len())]
-                    } else {
-                        byte
-                    }
-                })
-                .collect()
-        });
-        for bytes in (0..text.len())
-            .map(|end| text[..end].to_vec())
-            .chain(changed.collect::<Vec<Vec<u8>>>())
-        {
-            load(&bytes)
-                .iter()
-                .for_each(|loaded| loaded.network.validate().unwrap());
+    for Topology { text, .. } in TOPOLOGIES {
+        let network = network_of(text);
+        assert_eq!(network.routers.len(), 3, "{text}");
+        assert_eq!(network.links.len(), 1, "{text}");
+        assert_eq!(network_of(to_toml(&network).unwrap()), network);
+        for bytes in encodings(text) {
+            assert_eq!(network_of(bytes), network);
         }
     }
 }
 
-fn requests(bytes: impl Into<Vec<u8>>) -> Result<Vec<(Option<u64>, String, String)>, FileError> {
-    let (mut trace, mut request, mut all) = (
-        Trace::new(Box::new(Cursor::new(bytes.into())), Path::new("t"))?,
-        Request::default(),
-        Vec::new(),
-    );
-    while trace.next_into(&mut request)? {
-        all.push((
-            request.time,
-            request.client.clone(),
-            request.name.to_string(),
-        ));
+#[test]
+fn a_network_file_is_read_in_any_encoding() {
+    for bytes in encodings(NETWORK) {
+        assert_eq!(network_of(bytes), network_of(NETWORK));
     }
-    Ok(all)
+}
+
+#[test]
+fn delays_come_from_the_file_or_from_geography() {
+    for Topology { text, delay_ms } in TOPOLOGIES {
+        assert_eq!(network_of(text).links[0].delay_ms, delay_ms, "{text}");
+    }
+}
+
+#[test]
+fn rocketfuel_weights_are_not_taken_for_delays() {
+    let text = Text::decode(ROCKETFUEL_LIST.as_bytes()).unwrap();
+    let loaded = load_network(&text, "weights.intra").unwrap();
+    assert_eq!(loaded.network.links[0].delay_ms, 5.0);
+}
+
+#[test]
+fn names_become_safe_and_unique() {
+    let labels_and_names = [
+        ("São Paulo", "Sao-Paulo"),
+        ("../etc", "etc"),
+        ("x", "x"),
+        ("X", "X-3"),
+        ("x-2", "x-2"),
+        // A node without a usable label is named after its id.
+        ("None", "5"),
+        ("", "6"),
+        ("A &amp; B", "A-B"),
+    ];
+    let mut nodes = String::new();
+    for (id, (label, _)) in labels_and_names.iter().enumerate() {
+        nodes += &format!("node [ id {id} label \"{label}\" ]");
+    }
+    let Loaded { network, notes } = load(format!("graph [ {nodes} ]")).unwrap();
+
+    let names: Vec<&str> = network.routers.iter().map(|r| r.name.as_str()).collect();
+    assert_eq!(names, labels_and_names.map(|(_, name)| name));
+    let counts_renamed = |note: &String| note.contains("5 routers were renamed");
+    assert!(notes.iter().any(counts_renamed), "{notes:?}");
+}
+
+#[test]
+fn an_invalid_network_is_refused_with_its_line_and_cause() {
+    let after_replacing = |from: &str, to: &str| load(NETWORK.replace(from, to)).unwrap_err();
+
+    let error = after_replacing(r#"router = "Bern""#, r#"router = "Berne""#);
+    let cause = r#"unknown router "Berne". Did you mean "Bern"?"#;
+    assert_error(&error, Some(17), cause);
+
+    let error = after_replacing(r#"name = "Bern""#, r#"name = "Zürich""#);
+    assert_error(&error, Some(9), "repeated name");
+
+    let error = after_replacing("0.5", "-1");
+    assert_error(&error, Some(13), "links[0].delay_ms: must not be negative");
+
+    let error = after_replacing("0.5", "nan");
+    assert_error(&error, Some(13), "must be a finite number");
+
+    let error = after_replacing("users = 1", "users = -1");
+    assert_error(&error, Some(6), "neither negative");
+
+    let error = after_replacing("users = 1", "rentable = 11");
+    assert_error(&error, Some(6), "rentable (11) is above cache (10)");
+
+    let error = after_replacing("delay_ms", "dealy_ms");
+    let cause = r#"unknown key "dealy_ms". Did you mean "delay_ms"?"#;
+    assert_error(&error, Some(13), cause);
+
+    let error = after_replacing("cache = 10", "cache = 10,");
+    assert_error(&error, Some(2), "cache = 10,");
+}
+
+#[test]
+fn deep_nesting_is_refused() {
+    let depth = 100_000;
+    let gml = format!("graph [{}", " a [".repeat(depth));
+    let graphml = format!("<graphml>{}", "<a>".repeat(depth));
+    for text in [gml, graphml] {
+        assert!(load(text).unwrap_err().cause.contains("limit of 64"));
+    }
+    let json = format!("{{\"nodes\": {}", "[".repeat(depth));
+    let toml = format!("a = {}", "[".repeat(depth));
+    for text in [json, toml] {
+        assert!(load(text).is_err());
+    }
+}
+
+#[test]
+fn declared_xml_entities_are_not_expanded() {
+    let text = "<!DOCTYPE g [<!ENTITY e 'secret'>]>\
+                <graphml><node id='1'><data key='label'>a&e;</data></node></graphml>";
+    assert_eq!(network_of(text).routers[0].name, "a-e");
+}
+
+/// Replaces about one byte in 40 with another byte of the same text.
+fn with_random_changes(text: &[u8], rng: &mut fastrand::Rng) -> Vec<u8> {
+    let mut changed = text.to_vec();
+    for byte in &mut changed {
+        if rng.u8(..40) == 0 {
+            *byte = text[rng.usize(..text.len())];
+        }
+    }
+    changed
+}
+
+#[test]
+fn damaged_files_give_an_error_or_a_valid_network() {
+    let check = |bytes: &[u8]| {
+        if let Ok(loaded) = load(bytes) {
+            loaded.network.validate().unwrap();
+        }
+    };
+    let mut rng = fastrand::Rng::with_seed(1);
+    let topologies = TOPOLOGIES.map(|topology| topology.text);
+    for text in topologies.into_iter().chain([NETWORK]) {
+        let text = text.as_bytes();
+        for length in 0..text.len() {
+            check(&text[..length]);
+        }
+        for _ in 0..500 {
+            check(&with_random_changes(text, &mut rng));
+        }
+    }
+}
+
+/// A request without its line, which differs between the spellings of one trace.
+#[derive(Debug, PartialEq)]
+struct Row {
+    time: Option<Micros>,
+    client: String,
+    name: String,
+}
+
+fn read_trace(bytes: impl Into<Vec<u8>>) -> Result<Vec<Row>, FileError> {
+    let mut trace = Trace::new(Box::new(Cursor::new(bytes.into())), Path::new("t"))?;
+    let mut request = Request::default();
+    let mut rows = Vec::new();
+    while trace.next_into(&mut request)? {
+        rows.push(Row {
+            time: request.time,
+            client: request.client.clone(),
+            name: request.name.to_string(),
+        });
+    }
+    Ok(rows)
 }
 
 #[test]
 fn traces_as_people_save_them_read_like_clean_ones() {
     let clean = "time,client,name\n0,Zürich,/p/a\n1.5,Bern,/p/b\n2,Bern,/p/a\n";
-    let expected = requests(clean).unwrap();
-    assert_eq!(expected[1], (Some(1_500_000), "Bern".into(), "/p/b".into()));
-    let spellings = [
-        "Requests by name, March\n\nsep=;\n Time (s) ;CLIENT; Name ;\n0;Zürich;/p/a;\n;;;\n1,5;Bern;/p/b;\n\n2; \"Bern\" ;/p/a;",
-        "name\tsize\ttime\tclient\r/p/a\t1\t100\tZürich\r/p/a\t1\t102\tBern\r/p/b\t1\t101.5\tBern\r",
-        "time,client,name\n2024-03-01T00:59:59+01:00,Zürich,/p/a\n2024-03-01 00:00:00.5,Bern,/p/b\ntime,client,name\n2024-03-01T00:00:01Z,Bern,/p/a\n",
-    ];
-    for bytes in encodings(clean)
-        .into_iter()
-        .chain(spellings.map(Into::into))
-    {
-        assert_eq!(
-            requests(bytes.clone()).unwrap(),
-            expected,
-            "{}",
-            String::from_utf8_lossy(&bytes)
-        );
+    let expected = read_trace(clean).unwrap();
+    let second_row = Row {
+        time: Some(1_500_000),
+        client: "Bern".into(),
+        name: "/p/b".into(),
+    };
+    assert_eq!(expected[1], second_row);
+
+    let from_a_spreadsheet = "Requests by name, March\n\
+                              \n\
+                              sep=;\n \
+                              Time (s) ;CLIENT; Name ;\n\
+                              0;Zürich;/p/a;\n\
+                              ;;;\n\
+                              1,5;Bern;/p/b;\n\
+                              \n\
+                              2; \"Bern\" ;/p/a;";
+    let with_tabs_and_out_of_order = "name\tsize\ttime\tclient\r\
+                                      /p/a\t1\t100\tZürich\r\
+                                      /p/a\t1\t102\tBern\r\
+                                      /p/b\t1\t101.5\tBern\r";
+    let joined_logs_with_timestamps = "time,client,name\n\
+                                       2024-03-01T00:59:59+01:00,Zürich,/p/a\n\
+                                       2024-03-01 00:00:00.5,Bern,/p/b\n\
+                                       time,client,name\n\
+                                       2024-03-01T00:00:01Z,Bern,/p/a\n";
+    let mut files = encodings(clean);
+    files.push(from_a_spreadsheet.into());
+    files.push(with_tabs_and_out_of_order.into());
+    files.push(joined_logs_with_timestamps.into());
+    for bytes in files {
+        let text = String::from_utf8_lossy(&bytes);
+        assert_eq!(read_trace(bytes.clone()).unwrap(), expected, "{text}");
     }
-    assert_eq!(
-        requests("name\n/p/a\n").unwrap(),
-        [(None, String::new(), "/p/a".into())]
-    );
+}
+
+#[test]
+fn a_trace_needs_only_names() {
+    let expected = Row {
+        time: None,
+        client: String::new(),
+        name: "/p/a".into(),
+    };
+    assert_eq!(read_trace("name\n/p/a\n").unwrap(), [expected]);
 }
 
 #[test]
 fn an_ambiguous_trace_names_its_line_and_cause() {
-    let late = format!("time,name\n{}0,/a\n", "5,/a\n".repeat(10_500));
+    let with_a_very_late_row = format!("time,name\n{}0,/a\n", "5,/a\n".repeat(10_500));
     for (text, line, cause) in [
         ("time,name\n1,/a\n01/02/2024,/a\n", Some(3), "ISO 8601"),
         ("title\ntime,name\n1,5,/a\n", Some(3), "3 fields"),
@@ -247,37 +340,34 @@ fn an_ambiguous_trace_names_its_line_and_cause() {
         ("time,name\n1,\n", Some(2), "at least one component"),
         ("1,a,/b\n", None, "no header row has name"),
         ("time,name\n", None, "no requests"),
-        (&late, Some(10_502), "Sort the trace"),
+        (&with_a_very_late_row, Some(10_502), "Sort the trace"),
     ] {
-        let error = requests(text).unwrap_err();
-        assert!(error.line == line && error.cause.contains(cause), "{error}");
+        assert_error(&read_trace(text).unwrap_err(), line, cause);
     }
 }
 
+/// Reads a demand file for [`NETWORK`].
+fn demand_of(text: &str) -> Result<Vec<Vec<f64>>, FileError> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(file.path(), text).unwrap();
+    read_demand(file.path(), &network_of(NETWORK), &mut Vec::new())
+}
+
 #[test]
-fn demand_adds_up_and_refuses_what_it_cannot_place() {
-    let (network, file) = (
-        load(NETWORK).unwrap().network,
-        tempfile::NamedTempFile::new().unwrap(),
-    );
-    let read = |text: &str| {
-        std::fs::write(file.path(), text).unwrap();
-        read_demand(file.path(), &network, &mut Vec::new())
-    };
-    assert_eq!(
-        read("Router;Provider;Requests\nZürich;/p/;1.000,5\nZürich;/p;2\n"),
-        Ok(vec![vec![1002.5, 0.0]])
-    );
+fn rows_of_demand_add_up() {
+    let demand = demand_of("Router;Provider;Requests\nZürich;/p/;1.000,5\nZürich;/p;2\n");
+    assert_eq!(demand, Ok(vec![vec![1002.5, 0.0]]));
+}
+
+#[test]
+fn demand_that_cannot_be_placed_is_refused() {
     for (row, cause) in [
         ("Zurich,/p,1", "Did you mean \"Zürich\""),
         ("Bern,/q,1", "no provider"),
         ("Bern,/p,-1", "negative"),
         ("Bern,/p,\"1,234\"", "could be read as"),
     ] {
-        let error = read(&format!("router,provider,requests\n{row}\n")).unwrap_err();
-        assert!(
-            error.line == Some(2) && error.cause.contains(cause),
-            "{error}"
-        );
+        let error = demand_of(&format!("router,provider,requests\n{row}\n")).unwrap_err();
+        assert_error(&error, Some(2), cause);
     }
 }
