@@ -1,89 +1,73 @@
-//! What agents and controllers say to the outside: the gRPC contract with its conversion to and from the model, and
-//! Prometheus metrics. Decoding checks every name and every limit, so that nothing behind it has to.
+//! The formats in which agents and controllers talk to the outside.
+//!
+//! - [`v1`] is the gRPC contract, generated from `cacheplane/v1/control.proto`. That file also
+//!   describes the exchange on the control stream.
+//! - [`Wire`] converts between those messages and the model's types. Decoding checks every name and
+//!   every limit on a message's size, so the code behind it need not.
+//! - [`exposition`] writes a page of Prometheus metrics.
 
+mod convert;
 pub mod exposition;
 mod message;
 mod policy;
 mod report;
+mod settings;
+mod status;
 
-use std::str::FromStr;
-
-use cacheplane_ndn::{Name, NameBuf};
 use prost::Message;
 
-/// The generated code.
+/// The messages, the client and the server that are generated from `control.proto`.
 pub mod v1 {
     tonic::include_proto!("cacheplane.v1");
 }
 
-/// Every controller's certificate has this name, so that agents can reach one at any address.
+/// The host name in every controller's certificate. Agents check for this name and not for the
+/// address that they dialled, so a controller can be reached at any address.
 pub const CONTROLLER_NAME: &str = "controller.cacheplane.invalid";
 
-/// For server reflection.
+/// The contract as an encoded protobuf `FileDescriptorSet`, for gRPC server reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
-/// Room for the largest report or batch of events that the model's limits allow.
+/// The largest message that a controller accepts from an agent, in bytes. It has room for the
+/// largest report or batch of events that the model's limits allow.
 pub const MAX_AGENT_MESSAGE: usize = 32 << 20;
+/// The largest message that an agent accepts from a controller, in bytes. A whole policy must fit,
+/// with all its routes and replicas.
 pub const MAX_CONTROLLER_MESSAGE: usize = 256 << 20;
 
-/// Why a message is refused.
+/// gRPC puts a flag byte and a four-byte length before each message.
+const GRPC_HEADER_BYTES: usize = 5;
+
+/// Why a message is refused, in words that can be shown to its sender.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct BadMessage(String);
 
 /// A model type that has a protobuf form.
 pub trait Wire: Sized {
+    /// The generated protobuf type.
     type Message: Message + Default;
 
+    /// Converts the value to its protobuf message.
     fn to_wire(&self) -> Self::Message;
 
+    /// Converts a protobuf message back. Fails if any part is malformed or past a limit.
     fn from_wire(message: Self::Message) -> Result<Self, BadMessage>;
 
+    /// The bytes of the value's protobuf message, without gRPC's header.
     fn encode(&self) -> Vec<u8> {
         self.to_wire().encode_to_vec()
     }
 
+    /// Reads what [`Wire::encode`] wrote, with the checks of [`Wire::from_wire`].
     fn decode(bytes: &[u8]) -> Result<Self, BadMessage> {
-        Self::from_wire(
-            Self::Message::decode(bytes).map_err(|error| BadMessage(error.to_string()))?,
-        )
+        let message =
+            Self::Message::decode(bytes).map_err(|error| BadMessage(error.to_string()))?;
+        Self::from_wire(message)
     }
 }
 
-/// The bytes that a message takes on a gRPC stream.
+/// The bytes that a message takes on a gRPC stream, including gRPC's header.
 pub fn framed_size(message: &impl Message) -> usize {
-    5 + message.encoded_len()
-}
-
-fn within(what: &str, count: usize, limit: usize) -> Result<(), BadMessage> {
-    if count > limit {
-        Err(BadMessage(format!(
-            "{what}: {count} is past the limit of {limit}"
-        )))
-    } else {
-        Ok(())
-    }
-}
-
-fn name(bytes: &[u8], limit: usize) -> Result<NameBuf, BadMessage> {
-    within("bytes in a name", bytes.len(), limit)?;
-    Name::parse(bytes)
-        .map(Name::to_buf)
-        .map_err(|fault| BadMessage(fault.to_string()))
-}
-
-fn bytes(name: &NameBuf) -> Vec<u8> {
-    name.as_bytes().to_vec()
-}
-
-fn parse<T: FromStr<Err = String>>(text: &str) -> Result<T, BadMessage> {
-    within("bytes in a setting", text.len(), 512)?;
-    text.parse().map_err(BadMessage)
-}
-
-fn each<A, B>(
-    items: Vec<A>,
-    convert: impl FnMut(A) -> Result<B, BadMessage>,
-) -> Result<Vec<B>, BadMessage> {
-    items.into_iter().map(convert).collect()
+    GRPC_HEADER_BYTES + message.encoded_len()
 }

@@ -1,100 +1,31 @@
-//! Policy updates.
+//! Converts a policy update, with its providers, targets, routes and pins.
+//!
+//! The model lists the changes to a table together, with `None` for a removal. The contract has one
+//! list for the entries that are set and another for the names that are removed.
 
 use std::sync::Arc;
 
-use cacheplane_model::limits::PREFIX_BYTES;
 use cacheplane_model::policy::{
-    Changes, Neighbour, NextHops, Pin, PolicyUpdate, ProviderPolicy, Settings, Target, Version,
+    Changes, NextHops, Pin, PolicyUpdate, ProviderPolicy, Settings, Target,
 };
-use cacheplane_model::qos::{Qos, QosRule};
-use cacheplane_ndn::NameBuf;
 
-use crate::{BadMessage, Wire, bytes, each, name, parse, v1};
-
-impl From<Version> for v1::Version {
-    fn from(Version { epoch, number }: Version) -> Self {
-        Self { epoch, number }
-    }
-}
-
-impl From<v1::Version> for Version {
-    fn from(v1::Version { epoch, number }: v1::Version) -> Self {
-        Self { epoch, number }
-    }
-}
-
-fn prefix(bytes: Vec<u8>) -> Result<NameBuf, BadMessage> {
-    name(&bytes, PREFIX_BYTES)
-}
-
-fn split<T: Copy, W>(
-    changes: &Changes<T>,
-    set: impl Fn(Vec<u8>, T) -> W,
-) -> (Vec<W>, Vec<Vec<u8>>) {
-    let kept = changes
-        .iter()
-        .filter_map(|(name, value)| Some(set(bytes(name), (*value)?)));
-    (
-        kept.collect(),
-        changes
-            .iter()
-            .filter(|change| change.1.is_none())
-            .map(|change| bytes(&change.0))
-            .collect(),
-    )
-}
-
-fn join<T>(
-    set: impl Iterator<Item = (Vec<u8>, T)>,
-    removed: Vec<Vec<u8>>,
-) -> Result<Changes<T>, BadMessage> {
-    let changes = set
-        .map(|(name, value)| (name, Some(value)))
-        .chain(removed.into_iter().map(|name| (name, None)));
-    changes
-        .map(|(name, value)| Ok((prefix(name)?, value)))
-        .collect()
-}
+use crate::convert::{
+    read_address, read_list, read_prefix, read_setting, read_version, write_address, write_name,
+};
+use crate::{BadMessage, Wire, v1};
 
 impl Wire for PolicyUpdate {
     type Message = v1::PolicyUpdate;
 
     fn to_wire(&self) -> v1::PolicyUpdate {
-        let (routes, removed_routes) =
-            split(&self.routes, |prefix, NextHops { primary, backup }| {
-                v1::Route {
-                    prefix,
-                    primary,
-                    backup,
-                }
-            });
-        let (pins, removed_pins) = split(&self.pins, |name, Pin { dedicated, source }| v1::Pin {
-            name,
-            dedicated,
-            source,
-        });
-        let target = |&Target {
-                          router,
-                          via: NextHops { primary, backup },
-                          delay,
-                          cache,
-                      }| v1::Target {
-            router,
-            primary,
-            backup,
-            delay,
-            cache,
-        };
+        let (routes, removed_routes) = write_changes(&self.routes, write_route);
+        let (pins, removed_pins) = write_changes(&self.pins, write_pin);
         v1::PolicyUpdate {
             version: Some(self.version.into()),
             base: self.base,
-            settings: self.settings.as_ref().map(|settings| settings.to_wire()),
-            providers: (self.providers.as_ref()).map(|list| v1::Providers {
-                list: list.iter().map(Wire::to_wire).collect(),
-            }),
-            targets: self.targets.as_ref().map(|list| v1::Targets {
-                list: list.iter().map(target).collect(),
-            }),
+            settings: self.settings.as_deref().map(Settings::to_wire),
+            providers: self.providers.as_deref().map(write_providers),
+            targets: self.targets.as_deref().map(write_targets),
             routes,
             removed_routes,
             pins,
@@ -103,184 +34,118 @@ impl Wire for PolicyUpdate {
     }
 
     fn from_wire(update: v1::PolicyUpdate) -> Result<Self, BadMessage> {
-        let target = |v1::Target {
-                          router,
-                          primary,
-                          backup,
-                          delay,
-                          cache,
-                      }| Target {
-            router,
-            via: NextHops { primary, backup },
-            delay,
-            cache,
-        };
-        let route = |v1::Route {
-                         prefix,
-                         primary,
-                         backup,
-                     }| (prefix, NextHops { primary, backup });
-        let pin = |v1::Pin {
-                       name,
-                       dedicated,
-                       source,
-                   }| (name, Pin { dedicated, source });
-        let providers = update
-            .providers
-            .map(|providers| each(providers.list, ProviderPolicy::from_wire));
+        let settings = update.settings.map(Settings::from_wire).transpose()?;
         Ok(Self {
-            version: update.version.unwrap_or_default().into(),
+            version: read_version(update.version),
             base: update.base,
-            settings: update
-                .settings
-                .map(Settings::from_wire)
-                .transpose()?
-                .map(Arc::new),
-            providers: providers.transpose()?.map(Arc::from),
-            targets: update
-                .targets
-                .map(|targets| targets.list.into_iter().map(target).collect()),
-            routes: join(update.routes.into_iter().map(route), update.removed_routes)?,
-            pins: join(update.pins.into_iter().map(pin), update.removed_pins)?,
+            settings: settings.map(Arc::new),
+            providers: update.providers.map(read_providers).transpose()?,
+            targets: update.targets.map(read_targets),
+            routes: read_changes(update.routes, update.removed_routes, read_route)?,
+            pins: read_changes(update.pins, update.removed_pins, read_pin)?,
         })
     }
 }
 
-impl Wire for Settings {
-    type Message = v1::Settings;
-
-    fn to_wire(&self) -> v1::Settings {
-        let neighbour = |neighbour: &Neighbour| v1::Neighbour {
-            router: neighbour.router,
-            name: neighbour.name.clone(),
-            address: neighbour.address.as_ref().map(ToString::to_string),
-            delay: neighbour.delay,
-            mtu: neighbour.mtu,
-            betweenness: neighbour.betweenness,
-            nfd: !neighbour.agent,
-        };
-        v1::Settings {
-            router: self.router,
-            address: self.address.as_ref().map(ToString::to_string),
-            neighbours: self.neighbours.iter().map(neighbour).collect(),
-            period: self.period,
-            cache: self.cache,
-            sized: self.sized,
-            pit: self.pit,
-            scheme: self.scheme.to_string(),
-            replacement: self.replacement.to_string(),
-            betweenness: self.betweenness,
-            steer_timeout: self.steer_timeout,
-            report_names: self.report_names,
-            ppcs_threshold: self.ppcs_threshold,
-            ppcs_base: self.ppcs_base,
-            climb_hops: self.climb_hops.into(),
-            qos: self.qos.as_ref().map(Wire::to_wire),
-            qos_cache: self.qos_cache,
+/// Splits changes into the entries that are set and the names that are removed.
+fn write_changes<Value: Copy, Entry>(
+    changes: &Changes<Value>,
+    write_entry: fn(Vec<u8>, Value) -> Entry,
+) -> (Vec<Entry>, Vec<Vec<u8>>) {
+    let mut entries = Vec::new();
+    let mut removed = Vec::new();
+    for (name, change) in changes {
+        match change {
+            Some(value) => entries.push(write_entry(write_name(name), *value)),
+            None => removed.push(write_name(name)),
         }
     }
+    (entries, removed)
+}
 
-    fn from_wire(settings: v1::Settings) -> Result<Self, BadMessage> {
-        let neighbour = |v1::Neighbour {
-                             router,
-                             name,
-                             address,
-                             delay,
-                             mtu,
-                             betweenness,
-                             nfd,
-                         }| {
-            let address = address.as_deref().map(parse).transpose()?;
-            Ok(Neighbour {
-                router,
-                name,
-                address,
-                delay,
-                mtu,
-                betweenness,
-                agent: !nfd,
-            })
-        };
-        let v1::Settings {
-            router,
-            period,
-            cache,
-            sized,
-            pit,
-            betweenness,
-            steer_timeout,
-            report_names,
-            ..
-        } = settings;
-        Ok(Self {
-            router,
-            address: settings.address.as_deref().map(parse).transpose()?,
-            neighbours: each(settings.neighbours, neighbour)?,
-            period,
-            cache,
-            sized,
-            pit,
-            scheme: parse(&settings.scheme)?,
-            replacement: parse(&settings.replacement)?,
-            betweenness,
-            steer_timeout,
-            report_names,
-            ppcs_threshold: settings.ppcs_threshold,
-            ppcs_base: settings.ppcs_base,
-            climb_hops: settings.climb_hops.try_into().unwrap_or(u8::MAX),
-            qos: settings.qos.map(Qos::from_wire).transpose()?,
-            qos_cache: settings.qos_cache,
-        })
+/// The reverse of [`write_changes`], except that all removals come last.
+fn read_changes<Value, Entry>(
+    entries: Vec<Entry>,
+    removed: Vec<Vec<u8>>,
+    read_entry: fn(Entry) -> (Vec<u8>, Value),
+) -> Result<Changes<Value>, BadMessage> {
+    let mut changes = Changes::new();
+    for entry in entries {
+        let (name, value) = read_entry(entry);
+        changes.push((read_prefix(&name)?, Some(value)));
+    }
+    for name in removed {
+        changes.push((read_prefix(&name)?, None));
+    }
+    Ok(changes)
+}
+
+fn write_route(prefix: Vec<u8>, next_hops: NextHops) -> v1::Route {
+    v1::Route {
+        prefix,
+        primary: next_hops.primary,
+        backup: next_hops.backup,
     }
 }
 
-impl Wire for Qos {
-    type Message = v1::Qos;
+fn read_route(route: v1::Route) -> (Vec<u8>, NextHops) {
+    let next_hops = NextHops {
+        primary: route.primary,
+        backup: route.backup,
+    };
+    (route.prefix, next_hops)
+}
 
-    fn to_wire(&self) -> v1::Qos {
-        let rule = |rule: &QosRule| v1::QosRule {
-            prefix: bytes(&rule.prefix),
-            class: rule.class.to_string(),
-        };
-        v1::Qos {
-            share: self.share,
-            partition: self.partition,
-            flow_table: self.flow_table,
-            pit_policy: self.pit_policy.to_string(),
-            reserve: self.reserve,
-            restricted: self.prefixes.is_some(),
-            prefixes: self.prefixes.iter().flatten().map(bytes).collect(),
-            rules: self.rules.iter().map(rule).collect(),
-        }
+fn write_pin(name: Vec<u8>, pin: Pin) -> v1::Pin {
+    v1::Pin {
+        name,
+        dedicated: pin.dedicated,
+        source: pin.source,
     }
+}
 
-    fn from_wire(qos: v1::Qos) -> Result<Self, BadMessage> {
-        let v1::Qos {
-            share,
-            partition,
-            flow_table,
-            reserve,
-            ..
-        } = qos;
-        let rule = |rule: v1::QosRule| {
-            Ok(QosRule {
-                prefix: prefix(rule.prefix)?,
-                class: parse(&rule.class)?,
-            })
-        };
-        let prefixes = qos.restricted.then_some(each(qos.prefixes, prefix)?);
-        let (pit_policy, rules) = (parse(&qos.pit_policy)?, each(qos.rules, rule)?);
-        Ok(Self {
-            routers: None,
-            share,
-            partition,
-            flow_table,
-            pit_policy,
-            reserve,
-            prefixes,
-            rules,
-        })
+fn read_pin(entry: v1::Pin) -> (Vec<u8>, Pin) {
+    let pin = Pin {
+        dedicated: entry.dedicated,
+        source: entry.source,
+    };
+    (entry.name, pin)
+}
+
+fn write_targets(targets: &[Target]) -> v1::Targets {
+    let write_target = |target: &Target| v1::Target {
+        router: target.router,
+        primary: target.via.primary,
+        backup: target.via.backup,
+        delay: target.delay,
+        cache: target.cache,
+    };
+    v1::Targets {
+        list: targets.iter().map(write_target).collect(),
     }
+}
+
+fn read_targets(targets: v1::Targets) -> Arc<[Target]> {
+    let read_target = |target: v1::Target| Target {
+        router: target.router,
+        via: NextHops {
+            primary: target.primary,
+            backup: target.backup,
+        },
+        delay: target.delay,
+        cache: target.cache,
+    };
+    targets.list.into_iter().map(read_target).collect()
+}
+
+fn write_providers(providers: &[ProviderPolicy]) -> v1::Providers {
+    v1::Providers {
+        list: providers.iter().map(ProviderPolicy::to_wire).collect(),
+    }
+}
+
+fn read_providers(providers: v1::Providers) -> Result<Arc<[ProviderPolicy]>, BadMessage> {
+    Ok(read_list(providers.list, ProviderPolicy::from_wire)?.into())
 }
 
 impl Wire for ProviderPolicy {
@@ -288,39 +153,27 @@ impl Wire for ProviderPolicy {
 
     fn to_wire(&self) -> v1::Provider {
         v1::Provider {
-            prefix: bytes(&self.prefix),
+            prefix: write_name(&self.prefix),
             scheme: self.scheme.to_string(),
             replacement: self.replacement.to_string(),
             dedicated: self.dedicated,
             core: self.core,
             origin_delay: self.origin_delay,
             path_caches: self.path_caches,
-            origin: self.origin.as_ref().map(ToString::to_string),
+            origin: write_address(self.origin.as_ref()),
         }
     }
 
     fn from_wire(provider: v1::Provider) -> Result<Self, BadMessage> {
-        let v1::Provider {
-            dedicated,
-            core,
-            origin_delay,
-            path_caches,
-            ..
-        } = provider;
-        let (scheme, replacement) = (parse(&provider.scheme)?, parse(&provider.replacement)?);
-        let (prefix, origin) = (
-            prefix(provider.prefix)?,
-            provider.origin.as_deref().map(parse).transpose()?,
-        );
         Ok(Self {
-            prefix,
-            scheme,
-            replacement,
-            dedicated,
-            core,
-            origin_delay,
-            path_caches,
-            origin,
+            scheme: read_setting(&provider.scheme)?,
+            replacement: read_setting(&provider.replacement)?,
+            prefix: read_prefix(&provider.prefix)?,
+            dedicated: provider.dedicated,
+            core: provider.core,
+            origin_delay: provider.origin_delay,
+            path_caches: provider.path_caches,
+            origin: read_address(provider.origin)?,
         })
     }
 }
