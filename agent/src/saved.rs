@@ -1,7 +1,11 @@
-//! The last good policy, on disk: a line that names the format, a checksum, and the whole policy as protobuf.
+//! The last good policy, kept on disk so that a router that restarts can forward without a
+//! controller.
+//!
+//! The file has three parts: a line that names the format, an 8-byte big-endian checksum of the
+//! rest, and the whole policy as a protobuf `PolicyUpdate`.
 
 use std::fs::File;
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -12,89 +16,108 @@ use cacheplane_model::{Policy, file_name, fixed_hash};
 use cacheplane_proto::Wire;
 use tokio::sync::watch;
 
-const FORMAT: &[u8] = b"cacheplane policy 1\n";
-/// Between writes, so that a busy controller does not wear the disk.
-const PAUSE: Duration = Duration::from_millis(200);
+const FORMAT_LINE: &[u8] = b"cacheplane policy 1\n";
+/// The pause between writes, so that a busy controller does not wear the disk.
+const WRITE_PAUSE: Duration = Duration::from_millis(200);
 
+/// The file that holds one router's policy.
 #[derive(Clone)]
 pub(crate) struct SavedPolicy {
     path: PathBuf,
-    /// What is on disk. The lock keeps two writers apart.
+    /// The version that this process last wrote. Holding the lock keeps two writers apart.
     written: Arc<Mutex<Version>>,
 }
 
 impl SavedPolicy {
-    pub fn open(folder: &Path, router: &str) -> anyhow::Result<Self> {
+    /// Makes the folder if need be. It does not touch the file.
+    pub(crate) fn open(folder: &Path, router: &str) -> anyhow::Result<Self> {
         std::fs::create_dir_all(folder)
             .with_context(|| format!("cannot make {}. Choose another --state", folder.display()))?;
-        let path = folder.join(format!("{}.policy", file_name(router)));
         Ok(Self {
-            path,
+            path: folder.join(format!("{}.policy", file_name(router))),
             written: Arc::default(),
         })
     }
 
-    /// A file that cannot be used is set aside, and the agent starts without it.
-    pub fn load(&self) -> Option<Policy> {
-        let bytes = match std::fs::read(&self.path) {
+    /// Reads the policy, if there is one. A file that cannot be used is set aside.
+    pub(crate) fn load(&self) -> Option<Policy> {
+        let decoded = match std::fs::read(&self.path) {
+            Ok(bytes) => decode(&bytes),
             Err(error) if error.kind() == ErrorKind::NotFound => return None,
-            bytes => bytes,
+            Err(error) => Err(error.into()),
         };
-        match bytes.map_err(Into::into).and_then(|bytes| decode(&bytes)) {
+        match decoded {
             Ok(policy) => {
                 tracing::info!(file = %self.path.display(), "starting from the saved policy");
                 Some(policy)
             }
             Err(error) => {
                 let aside = self.path.with_extension("damaged");
-                tracing::warn!(%error, moved_to = %aside.display(), "the saved policy cannot be used");
-                _ = std::fs::rename(&self.path, aside);
+                tracing::warn!(
+                    %error,
+                    moved_to = %aside.display(),
+                    "the saved policy cannot be used"
+                );
+                // If the file cannot be moved, the next policy replaces it.
+                let _ = std::fs::rename(&self.path, aside);
                 None
             }
         }
     }
 
-    pub fn save(&self, policy: &Policy) {
-        let Some(mut written) = self
-            .written
-            .lock()
-            .ok()
-            .filter(|written| **written < policy.version)
-        else {
+    /// Writes a policy, unless that version or a later one has been written. It blocks on the disk.
+    /// A failure is logged.
+    pub(crate) fn save(&self, policy: &Policy) {
+        let Ok(mut written) = self.written.lock() else {
             return;
         };
-        let (body, draft) = (policy.whole().encode(), self.path.with_extension("new"));
-        let write = || {
-            let mut file = File::create(&draft)?;
-            file.write_all(&[FORMAT, &fixed_hash(&body).to_be_bytes(), &body].concat())?;
-            file.sync_data()?;
-            std::fs::rename(&draft, &self.path)
-        };
-        match write() {
+        if policy.version <= *written {
+            return;
+        }
+        match self.replace_file(&encode(policy)) {
             Ok(()) => *written = policy.version,
             Err(error) => {
-                tracing::error!(%error, file = %self.path.display(), "cannot save the policy")
+                tracing::error!(%error, file = %self.path.display(), "cannot save the policy");
             }
         }
     }
 
-    pub async fn follow(self, mut policies: watch::Receiver<Policy>) {
+    /// Writes a draft and renames it, so that a crash leaves either the old file or the new one.
+    fn replace_file(&self, contents: &[u8]) -> io::Result<()> {
+        let draft = self.path.with_extension("new");
+        let mut file = File::create(&draft)?;
+        file.write_all(contents)?;
+        file.sync_data()?;
+        std::fs::rename(&draft, &self.path)
+    }
+
+    /// Saves policies as they are applied. Of those that come during a pause, it saves the last.
+    pub(crate) async fn follow(self, mut policies: watch::Receiver<Policy>) {
         while policies.changed().await.is_ok() {
-            let (saved, policy) = (self.clone(), policies.borrow_and_update().clone());
-            _ = tokio::task::spawn_blocking(move || saved.save(&policy)).await;
-            tokio::time::sleep(PAUSE).await;
+            let policy = policies.borrow_and_update().clone();
+            let saved = self.clone();
+            // `save` logs its own failures.
+            let _ = tokio::task::spawn_blocking(move || saved.save(&policy)).await;
+            tokio::time::sleep(WRITE_PAUSE).await;
         }
     }
 }
 
+fn encode(policy: &Policy) -> Vec<u8> {
+    let body = policy.whole().encode();
+    let checksum = fixed_hash(&body).to_be_bytes();
+    [FORMAT_LINE, &checksum, &body].concat()
+}
+
 fn decode(bytes: &[u8]) -> anyhow::Result<Policy> {
     let (checksum, body) = bytes
-        .strip_prefix(FORMAT)
+        .strip_prefix(FORMAT_LINE)
         .and_then(<[u8]>::split_first_chunk)
         .context("its format is unknown")?;
     ensure!(
         u64::from_be_bytes(*checksum) == fixed_hash(body),
         "its checksum is wrong"
     );
-    Ok(Policy::default().updated(&PolicyUpdate::decode(body)?)?)
+    let whole = PolicyUpdate::decode(body)?;
+    Ok(Policy::default().updated(&whole)?)
 }
