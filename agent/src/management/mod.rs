@@ -5,6 +5,7 @@ mod datasets;
 mod face_commands;
 mod face_events;
 pub mod fields;
+pub(crate) mod status;
 mod table_commands;
 
 use std::collections::VecDeque;
