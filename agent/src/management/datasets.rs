@@ -1,294 +1,221 @@
-//! Status datasets. Each is made once and kept for a while, so that its segments belong together.
+//! The contents of the status datasets. Fields come in the order that NFD's clients expect.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use cacheplane_forwarder::{FaceId, FaceKind, Route, Strategy};
-use cacheplane_model::report::Traffic;
-use cacheplane_model::{MILLISECOND, Micros, SECOND, Transport};
-use cacheplane_ndn::name::{SEGMENT, VERSION};
+use cacheplane_forwarder::{FaceId, Forwarder, Route, Strategy};
+use cacheplane_model::MILLISECOND;
 use cacheplane_ndn::{Name, NameBuf, tlv};
 
-use super::face_commands::flags;
-use super::fields::*;
-use super::table_commands::{ORIGIN_FIB, strategy_choice};
-use super::{Asker, refuse, unix_ms};
-use crate::faces::{Face, Persistency, uri};
-use crate::router::{IDLE_TIMEOUT, Router};
+use super::fields::{
+    COST, ENTRY, EXPIRATION_PERIOD, FACE_ID, FACE_PERSISTENCY, FACE_SCOPE, FLAGS, Fields,
+    INNER_ENTRY, LINK_TYPE, LOCAL_URI, ORIGIN, URI, unix_ms,
+};
+use super::host::{Host, Tables};
+use super::reply::{Outcome, refuse};
+use super::route_commands::ORIGIN_FIB;
+use super::{face_records, status, store_commands, strategy_commands};
+use crate::faces::Faces;
 
-const SEGMENT_BYTES: usize = 8000;
-const SNAPSHOT_LIFETIME: Micros = 60 * SECOND;
-const SNAPSHOTS: usize = 16;
+// The TLV types in `status/general`.
+const SOFTWARE_VERSION: u64 = 128;
+const START_TIME: u64 = 129;
+const CURRENT_TIME: u64 = 130;
+const NAME_TREE_ENTRIES: u64 = 131;
+const FIB_ENTRIES: u64 = 132;
+const PIT_ENTRIES: u64 = 133;
+const MEASUREMENT_ENTRIES: u64 = 134;
+const STORE_ENTRIES: u64 = 135;
+const SATISFIED_INTERESTS: u64 = 153;
+const UNSATISFIED_INTERESTS: u64 = 154;
+
+// The TLV types in `cs/info`, which also has `STORE_ENTRIES`.
+const STORE_HITS: u64 = 129;
+const STORE_MISSES: u64 = 130;
+
+// The TLV types of the filter in `faces/query`, and of a field that only a filter has.
 const FACE_FILTER: u64 = 150;
 const URI_SCHEME: u64 = 131;
+
+/// The TLV type of a record in `faces/channels`.
 const CHANNEL: u64 = 130;
-/// The origin that the controller's routes are shown with: NFD's number for a routing daemon.
+
+/// The Origin field of the controller's routes. It is NFD's number for a routing daemon.
 const ORIGIN_ROUTING: u64 = 128;
 
-pub(super) struct Snapshot {
-    /// With its version.
-    name: NameBuf,
-    content: Fields,
-    expires: Micros,
+/// The present content of the dataset at `path`, or `None` if no dataset has that path.
+///
+/// `argument` is the name component after the path, and `started_ms` is when the agent started.
+pub(super) fn build(
+    host: &mut dyn Host,
+    path: &str,
+    argument: &[u8],
+    started_ms: u64,
+) -> Option<Outcome> {
+    let content = match path {
+        "status/general" => general_status(&host.tables(), started_ms),
+        "faces/list" => face_list(host.tables().faces, &Fields::default()),
+        "faces/query" => return Some(face_query(host.tables().faces, argument)),
+        "faces/channels" => channels(host.listening_uris()),
+        "fib/list" => fib(&host.tables()),
+        "rib/list" => rib(&host.tables()),
+        "cs/info" => store_info(&host.tables()),
+        "strategy-choice/list" => strategy_choices(host.tables().forwarder),
+        _ => return None,
+    };
+    Some(Ok(content))
 }
 
-fn counters(received: Traffic, sent: Traffic) -> [(u64, u64); 6] {
-    [
-        (144, received.interests),
-        (145, received.data),
-        (151, received.nacks),
-        (146, sent.interests),
-        (147, sent.data),
-        (152, sent.nacks),
-    ]
+fn general_status(tables: &Tables<'_>, started_ms: u64) -> Fields {
+    let status = tables.forwarder.status(tables.faces.now);
+    let sizes = status.tables;
+    let counters = status.counters;
+    let version = concat!("cacheplane ", env!("CARGO_PKG_VERSION"));
+    let record = Fields::default()
+        .with(SOFTWARE_VERSION, version)
+        .with_number(START_TIME, started_ms)
+        .with_number(CURRENT_TIME, unix_ms())
+        // The agent has no name tree and no measurements, but clients require both fields.
+        .with_number(NAME_TREE_ENTRIES, sizes.fib + sizes.pit)
+        .with_number(FIB_ENTRIES, sizes.fib)
+        .with_number(PIT_ENTRIES, sizes.pit)
+        .with_number(MEASUREMENT_ENTRIES, 0)
+        .with_number(STORE_ENTRIES, sizes.store);
+    face_records::with_packet_counters(record, counters.received, counters.sent)
+        .with_number(SATISFIED_INTERESTS, counters.satisfied)
+        .with_number(UNSATISFIED_INTERESTS, counters.unsatisfied)
 }
 
-/// The fields that a face's status and its events share.
-pub(super) fn identity(record: Fields, face: &Face, expires_ms: Option<u64>) -> Fields {
-    let record = record
-        .with_number(FACE_ID, face.number)
-        .with(URI, &face.uri)
-        .with(LOCAL_URI, &face.local_uri);
-    record
-        .with_number(EXPIRATION_PERIOD, expires_ms)
-        .with_numbers([
-            (FACE_SCOPE, u64::from(face.kind == FaceKind::Local)),
-            (FACE_PERSISTENCY, face.effective_persistency() as u64),
-            (LINK_TYPE, 0),
-        ])
+fn face_query(faces: &Faces, argument: &[u8]) -> Outcome {
+    match tlv::read_whole(argument, FACE_FILTER).and_then(Fields::parse) {
+        Ok(filter) => Ok(face_list(faces, &filter)),
+        Err(_) => refuse(status::BAD_PARAMETERS, "the filter is missing or malformed"),
+    }
 }
 
-fn list(records: impl IntoIterator<Item = Fields>) -> Fields {
+fn face_list(faces: &Faces, filter: &Fields) -> Fields {
+    let records = faces
+        .table
+        .iter()
+        .map(|face| face_records::status(face, faces.now))
+        .filter(|record| passes_filter(record, filter));
     Fields::default().with_records(ENTRY, records)
 }
 
-impl Router {
-    /// False if the name is that of no dataset.
-    pub(super) fn serve_dataset(&mut self, asker: &Asker, path: &str, argument: &[u8]) -> bool {
-        let now = self.now();
-        self.management
-            .snapshots
-            .retain(|snapshot| snapshot.expires > now);
-        if let Some((versioned, segment)) = asker.name.as_name().split_segment() {
-            self.send_segment(asker, versioned, segment);
-            return true;
-        }
-        let content = match path {
-            "status/general" => self.general_status(),
-            "faces/list" => self.face_list(&Fields::default()),
-            "faces/query" => match tlv::read_whole(argument, FACE_FILTER).and_then(Fields::parse) {
-                Ok(filter) => self.face_list(&filter),
-                Err(_) => {
-                    self.respond(asker, refuse(400, "the filter is missing or malformed"));
-                    return true;
-                }
-            },
-            "faces/channels" => self.channels(),
-            "fib/list" => self.fib(),
-            "rib/list" => self.rib(),
-            "cs/info" => self.store_info(),
-            "strategy-choice/list" => self.strategies(),
-            _ => return false,
-        };
-        let (management, mut name) = (&mut self.management, asker.name.clone());
-        management.last_version = unix_ms().max(management.last_version + 1);
-        name.push_number(VERSION, management.last_version);
-        let is_whole = content.as_bytes().len() <= SEGMENT_BYTES;
-        management.snapshots.push_front(Snapshot {
-            name: name.clone(),
-            content,
-            expires: now + SNAPSHOT_LIFETIME,
-        });
-        self.send_segment(asker, name.as_name(), 0);
-        // One that is already sent whole must not push out one that is still being fetched.
-        self.management.snapshots.pop_front_if(|_| is_whole);
-        self.management.snapshots.truncate(SNAPSHOTS);
-        true
-    }
-
-    fn send_segment(&mut self, asker: &Asker, versioned: Name<'_>, segment: u64) {
-        let Some(snapshot) = self
-            .management
-            .snapshots
-            .iter()
-            .find(|held| held.name.as_name() == versioned)
-        else {
-            return;
-        };
-        let (content, mut name) = (snapshot.content.as_bytes(), snapshot.name.clone());
-        let last = (content.len().saturating_sub(1) / SEGMENT_BYTES) as u64;
-        if segment <= last {
-            let part = content
-                .chunks(SEGMENT_BYTES)
-                .nth(segment as usize)
-                .unwrap_or_default()
-                .to_vec();
-            name.push_number(SEGMENT, segment);
-            self.answer(asker, name.as_name(), &part, Some(last));
+/// Whether a face's record agrees with every field that the filter has.
+fn passes_filter(record: &Fields, filter: &Fields) -> bool {
+    for kind in [FACE_ID, FACE_SCOPE, FACE_PERSISTENCY, LINK_TYPE] {
+        let wanted = filter.number(kind);
+        if wanted.is_some() && record.number(kind) != wanted {
+            return false;
         }
     }
+    for kind in [URI, LOCAL_URI] {
+        let wanted = filter.get(kind);
+        if wanted.is_some() && record.get(kind) != wanted {
+            return false;
+        }
+    }
+    let Some(wanted_scheme) = filter.text(URI_SCHEME) else {
+        return true;
+    };
+    let scheme = |kind| record.text(kind)?.split(':').next();
+    scheme(URI) == Some(wanted_scheme) || scheme(LOCAL_URI) == Some(wanted_scheme)
+}
 
-    fn general_status(&self) -> Fields {
-        let status = self.forwarder.status(self.now());
-        let (tables, counts) = (status.tables, status.counters);
-        let sizes = [
-            tables.fib + tables.pit,
-            tables.fib,
-            tables.pit,
-            0,
-            tables.store,
-        ];
-        Fields::default()
-            .with(128, concat!("cacheplane ", env!("CARGO_PKG_VERSION")))
-            .with_numbers([(129, self.management.started_ms), (130, unix_ms())])
-            .with_numbers((131..).zip(sizes))
-            .with_numbers(counters(counts.received, counts.sent))
-            .with_numbers([(153, counts.satisfied), (154, counts.unsatisfied)])
+/// A channel is NFD's word for a listening socket.
+fn channels(uris: Vec<String>) -> Fields {
+    let records = uris
+        .into_iter()
+        .map(|uri| Fields::default().with(LOCAL_URI, uri));
+    Fields::default().with_records(CHANNEL, records)
+}
+
+/// Every prefix that has a route, with the next hops that the forwarder would use for it.
+fn fib(tables: &Tables<'_>) -> Fields {
+    let forwarder = &tables.forwarder;
+    let local = forwarder.rib().iter().map(|(prefix, _)| prefix);
+    let from_controller = forwarder.managed_routes().map(|(prefix, _)| prefix);
+    let prefixes: BTreeSet<&NameBuf> = local.chain(from_controller).collect();
+
+    let mut dataset = Fields::default();
+    for prefix in prefixes {
+        let mut entry = Fields::default().with_name(prefix.as_name());
+        for (face, cost) in forwarder.next_hops(prefix.as_name()) {
+            let next_hop = Fields::default()
+                .with_number(FACE_ID, face_number(tables.faces, face))
+                .with_number(COST, cost);
+            entry = entry.with(INNER_ENTRY, next_hop);
+        }
+        dataset = dataset.with(ENTRY, entry);
+    }
+    dataset
+}
+
+/// Every prefix with its routes: first those that were added here, and then the controller's.
+fn rib(tables: &Tables<'_>) -> Fields {
+    let mut by_prefix: BTreeMap<&NameBuf, Vec<Route>> = BTreeMap::new();
+    for (prefix, routes) in tables.forwarder.rib().iter() {
+        for route in routes.iter().filter(|route| route.origin != ORIGIN_FIB) {
+            by_prefix.entry(prefix).or_default().push(*route);
+        }
+    }
+    for (prefix, next_hops) in tables.forwarder.managed_routes() {
+        for (face, cost) in next_hops {
+            by_prefix.entry(prefix).or_default().push(Route {
+                origin: ORIGIN_ROUTING,
+                cost,
+                ..Route::to(face)
+            });
+        }
     }
 
-    fn face_list(&self, filter: &Fields) -> Fields {
-        let record = |face: &Face| {
-            let expires = face.is_udp() && face.effective_persistency() == Persistency::OnDemand;
-            let expires_ms = expires
-                .then(|| (face.heard + IDLE_TIMEOUT).saturating_sub(self.now()) / MILLISECOND);
-            identity(Fields::default(), face, expires_ms)
-                .with_number(MTU, face.mtu as u64)
-                .with_numbers(counters(face.received, face.sent))
-                .with_numbers([
-                    (148, face.received.bytes),
-                    (149, face.sent.bytes),
-                    (FLAGS, flags(face)),
-                ])
-        };
-        let matches = |record: &Fields| {
-            let has_scheme = |scheme: &str| {
-                [URI, LOCAL_URI].iter().any(|&kind| {
-                    record.text(kind).and_then(|uri| uri.split(':').next()) == Some(scheme)
-                })
-            };
-            let numbers = [FACE_ID, FACE_SCOPE, FACE_PERSISTENCY, LINK_TYPE];
-            numbers.iter().all(|&kind| {
-                filter
-                    .number(kind)
-                    .is_none_or(|wanted| record.number(kind) == Some(wanted))
-            }) && [URI, LOCAL_URI].iter().all(|&kind| {
-                filter
-                    .get(kind)
-                    .is_none_or(|wanted| record.get(kind) == Some(wanted))
-            }) && filter.text(URI_SCHEME).is_none_or(has_scheme)
-        };
-        list(self.faces.iter().map(record).filter(matches))
+    let mut dataset = Fields::default();
+    for (prefix, routes) in by_prefix {
+        let records = routes.iter().map(|route| route_record(tables.faces, route));
+        let entry = Fields::default()
+            .with_name(prefix.as_name())
+            .with_records(INNER_ENTRY, records);
+        dataset = dataset.with(ENTRY, entry);
     }
+    dataset
+}
 
-    fn channels(&self) -> Fields {
-        let udp = self
-            .faces
-            .udp
-            .iter()
-            .filter(|udp| udp.listening)
-            .map(|udp| uri(Transport::Udp, udp.local));
-        let uris = self
-            .listeners
-            .iter()
-            .map(|listener| listener.uri.clone())
-            .chain(udp);
-        Fields::default().with_records(
-            CHANNEL,
-            uris.map(|uri| Fields::default().with(LOCAL_URI, uri)),
-        )
-    }
+fn route_record(faces: &Faces, route: &Route) -> Fields {
+    let expires_in_ms = route
+        .expires
+        .map(|expires| expires.saturating_sub(faces.now) / MILLISECOND);
+    Fields::default()
+        .with_number(FACE_ID, face_number(faces, route.face))
+        .with_number(ORIGIN, route.origin)
+        .with_number(COST, route.cost)
+        .with_number(FLAGS, route.flags)
+        .with_number(EXPIRATION_PERIOD, expires_in_ms)
+}
 
-    fn hop(&self, face: FaceId) -> Fields {
-        Fields::default().with_number(FACE_ID, self.faces.get(face).map_or(0, |face| face.number))
-    }
+/// Gives 0 for a face that has been closed.
+fn face_number(faces: &Faces, id: FaceId) -> u64 {
+    faces.table.get(id).map_or(0, |face| face.number)
+}
 
-    fn fib(&self) -> Fields {
-        let local = self.forwarder.rib().iter().map(|(prefix, _)| prefix);
-        let prefixes: BTreeSet<&NameBuf> = local
-            .chain(self.forwarder.managed_routes().map(|(prefix, _)| prefix))
-            .collect();
-        list(prefixes.into_iter().map(|prefix| {
-            let hops = self
-                .forwarder
-                .next_hops(prefix.as_name())
-                .into_iter()
-                .map(|(face, cost)| self.hop(face).with_number(COST, cost));
-            Fields::default()
-                .with_name(prefix.as_name())
-                .with_records(INNER_ENTRY, hops)
-        }))
-    }
+fn store_info(tables: &Tables<'_>) -> Fields {
+    let status = tables.forwarder.status(tables.faces.now);
+    let record = store_commands::settings(tables.forwarder)
+        .with_number(STORE_ENTRIES, status.tables.store)
+        .with_number(STORE_HITS, status.counters.store_hits)
+        .with_number(STORE_MISSES, status.counters.store_misses);
+    Fields::default().with(ENTRY, record)
+}
 
-    fn rib(&self) -> Fields {
-        let local = self
-            .forwarder
-            .rib()
-            .iter()
-            .flat_map(|(prefix, routes)| routes.iter().map(move |route| (prefix, *route)));
-        let managed = self.forwarder.managed_routes().flat_map(|(prefix, hops)| {
-            hops.map(move |(face, cost)| {
-                (
-                    prefix,
-                    Route {
-                        origin: ORIGIN_ROUTING,
-                        cost,
-                        ..Route::to(face)
-                    },
-                )
-            })
-        });
-        let mut routes: Vec<(&NameBuf, Route)> = local
-            .filter(|(_, route)| route.origin != ORIGIN_FIB)
-            .chain(managed)
-            .collect();
-        routes.sort_by_key(|route| route.0);
-        let record = |(_, route): &(&NameBuf, Route)| {
-            let record = self.hop(route.face).with_numbers([
-                (ORIGIN, route.origin),
-                (COST, route.cost),
-                (FLAGS, route.flags),
-            ]);
-            record.with_number(
-                EXPIRATION_PERIOD,
-                route
-                    .expires
-                    .map(|at| at.saturating_sub(self.now()) / MILLISECOND),
-            )
-        };
-        let entry = |routes: &[(&NameBuf, Route)]| {
-            Fields::default()
-                .with_name(routes[0].0.as_name())
-                .with_records(INNER_ENTRY, routes.iter().map(record))
-        };
-        list(routes.chunk_by(|a, b| a.0 == b.0).map(entry))
+/// Every choice of a strategy. The prefix `/` is listed even if it only has the default.
+fn strategy_choices(forwarder: &Forwarder) -> Fields {
+    let choices = &forwarder.rib().strategies;
+    let root = Name::default();
+    let mut dataset = Fields::default();
+    if choices.get(root).is_none() {
+        dataset = dataset.with(ENTRY, strategy_commands::choice(root, Strategy::BestRoute));
     }
-
-    fn store_info(&self) -> Fields {
-        let (status, capacity) = (
-            self.forwarder.status(self.now()),
-            self.forwarder.settings().cache,
-        );
-        let counts = [
-            (135, status.tables.store),
-            (129, status.counters.store_hits),
-            (130, status.counters.store_misses),
-        ];
-        list([Fields::default()
-            .with_numbers([(CAPACITY, capacity.into()), (FLAGS, self.store_flags())])
-            .with_numbers(counts)])
+    for (prefix, &strategy) in choices.iter() {
+        dataset = dataset.with(ENTRY, strategy_commands::choice(prefix.as_name(), strategy));
     }
-
-    fn strategies(&self) -> Fields {
-        let chosen = &self.forwarder.rib().strategies;
-        let root = chosen
-            .get(Name::default())
-            .is_none()
-            .then(|| strategy_choice(Name::default(), Strategy::BestRoute));
-        list(
-            root.into_iter().chain(
-                chosen
-                    .iter()
-                    .map(|(prefix, strategy)| strategy_choice(prefix.as_name(), *strategy)),
-            ),
-        )
-    }
+    dataset
 }

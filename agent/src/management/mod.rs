@@ -1,198 +1,183 @@
-//! NFD's management protocol, for local faces. It is answered before the forwarder sees it, so it takes no place in
-//! the PIT or the store and moves no counter.
+//! NFD's management protocol, which lets nfdc and NDN libraries manage the agent.
+//!
+//! A request is an Interest from a local face, named `/localhost/nfd/<module>/<verb>/...`. It is
+//! one of three things:
+//!
+//! - A **command**, such as `rib/register`, changes something. Its parameters are the next name
+//!   component, and its answer is a status with more parameters.
+//! - A **dataset**, such as `faces/list`, describes something. Its answer comes in segments.
+//! - `faces/events` is a **subscription**. It is answered when a face is created, is destroyed, or
+//!   goes up or down.
+//!
+//! Requests are answered before the forwarder sees them, so they take no place in the PIT or the
+//! store and move no counter. Any local process may make them, as with NFD's sample configuration,
+//! so no signature is checked.
 
+mod command;
 mod datasets;
 mod face_commands;
 mod face_events;
+mod face_records;
 pub mod fields;
+mod host;
+mod reply;
+mod route_commands;
+mod snapshots;
 pub(crate) mod status;
-mod table_commands;
-
-use std::collections::VecDeque;
-use std::time::{SystemTime, UNIX_EPOCH};
+mod store_commands;
+mod strategy_commands;
+#[cfg(test)]
+mod tests;
 
 use cacheplane_forwarder::FaceId;
+use cacheplane_ndn::interest::INTEREST;
 use cacheplane_ndn::name::NAME;
-use cacheplane_ndn::{
-    DataBuilder, Frame, Interest, LpHeader, MAX_PACKET_SIZE, Name, NameBuf, PitToken, tlv,
-};
+use cacheplane_ndn::{Frame, Interest, Malformed, PitToken, tlv};
 
-pub(crate) use self::face_events::FaceEvent;
-use self::fields::{CONTROL_PARAMETERS, CONTROL_RESPONSE, Fields, STATUS_CODE, STATUS_TEXT};
-use crate::router::Router;
+use self::command::Command;
+use self::face_commands::PendingFaces;
+pub(crate) use self::face_events::{FaceEvent, FaceEvents};
+use self::fields::unix_ms;
+pub(crate) use self::host::{Host, Tables};
+use self::reply::{Outcome, Requester, refuse};
+use self::snapshots::Snapshots;
+use crate::faces::Faces;
 
+/// The name `/localhost/nfd`, encoded.
 const PREFIX: &[u8; 16] = b"\x08\x09localhost\x08\x03nfd";
-/// The origin of routes that nfdc adds.
+const PREFIX_COMPONENTS: usize = 2;
+
+/// The value of the [`fields::ORIGIN`] field for a route that an operator adds with nfdc.
 pub const ORIGIN_STATIC: u64 = 255;
 
-/// An Interest that management owes an answer.
-#[derive(Clone)]
-struct Asker {
-    face: FaceId,
-    name: NameBuf,
-    token: PitToken,
+/// Whether a frame is an Interest for management. It may still prove to be malformed.
+#[inline]
+pub(crate) fn is_request(frame: &Frame<'_>) -> bool {
+    if frame.payload.first() != Some(&(INTEREST as u8)) || frame.header.nack.is_some() {
+        return false;
+    }
+    let Ok((_, elements, _)) = tlv::read(frame.payload) else {
+        return false;
+    };
+    matches!(tlv::read(elements), Ok((NAME, name, _)) if name.first_chunk() == Some(PREFIX))
 }
 
-/// A status other than 200, its text, and any parameters that go with it.
-struct Refusal(u64, String, Fields);
-
-type Outcome = Result<Fields, Refusal>;
-
-fn refuse<T>(code: u64, text: impl Into<String>) -> Result<T, Refusal> {
-    Err(Refusal(code, text.into(), Fields::default()))
-}
-
+/// Answers management requests.
 pub(crate) struct Management {
+    /// When the agent started, in milliseconds since the Unix epoch.
     started_ms: u64,
-    snapshots: VecDeque<datasets::Snapshot>,
-    last_version: u64,
-    events: face_events::Stream,
-    /// Who waits for each TCP face that is being created.
-    creating: Vec<(FaceId, Asker)>,
+    snapshots: Snapshots,
+    pending_faces: PendingFaces,
 }
 
 impl Management {
-    pub fn new() -> Self {
-        let (snapshots, events, creating) = Default::default();
+    pub(crate) fn new() -> Self {
         Self {
             started_ms: unix_ms(),
-            snapshots,
-            last_version: 0,
-            events,
-            creating,
+            snapshots: Snapshots::default(),
+            pending_faces: PendingFaces::default(),
         }
     }
-}
 
-fn unix_ms() -> u64 {
-    SystemTime::now()
-        .duration_since(UNIX_EPOCH)
-        .map_or(0, |since| since.as_millis() as u64)
-}
-
-/// Whether a frame is an Interest for management. It may yet prove malformed.
-#[inline]
-pub(crate) fn is_addressed(frame: &Frame<'_>) -> bool {
-    let name = || tlv::read(frame.payload).and_then(|(_, value, _)| tlv::read(value));
-    frame.payload.first() == Some(&5)
-        && frame.header.nack.is_none()
-        && matches!(name(), Ok((NAME, name, _)) if name.first_chunk() == Some(PREFIX))
-}
-
-impl Router {
+    /// Handles a frame for which [`is_request`] holds. A malformed Interest gets no answer.
     #[cold]
-    pub(crate) fn manage(&mut self, face: FaceId, frame: &Frame<'_>) {
-        let interest = match Interest::parse(frame.payload) {
-            Ok(interest) => interest,
-            Err(fault) => return self.refuse(face, fault, frame.payload.len()),
-        };
-        let asker = Asker {
+    pub(crate) fn handle(
+        &mut self,
+        host: &mut dyn Host,
+        face: FaceId,
+        frame: &Frame<'_>,
+    ) -> Result<(), Malformed> {
+        let interest = Interest::parse(frame.payload)?;
+        let requester = Requester {
             face,
             name: interest.name().to_buf(),
             token: PitToken::new(frame.header.pit_token),
         };
-        let mut words = interest
-            .name()
-            .components()
-            .skip(2)
-            .map(|component| component.value);
-        let [module, verb, argument] = [(); 3].map(|()| words.next().unwrap_or_default());
+        let mut components = interest.name().components().skip(PREFIX_COMPONENTS);
+        let mut next_component = || components.next().map_or(&[][..], |next| next.value);
+        let module = next_component();
+        let verb = next_component();
+        let argument = next_component();
         let path = format!("{}/{}", module.escape_ascii(), verb.escape_ascii());
-        if path == "faces/events" {
-            return self.subscribe(asker, &interest);
+
+        if path == face_events::PATH {
+            let Tables { faces, events, .. } = host.tables();
+            events.subscribe(faces, requester, &interest);
+            return Ok(());
         }
-        if self.serve_dataset(&asker, &path, argument) {
-            return;
-        }
-        // Any local process may manage the agent, as with NFD's sample configuration, so no signature is checked.
-        let outcome = match (
-            path.as_str(),
-            tlv::read_whole(argument, CONTROL_PARAMETERS).and_then(Fields::parse),
-        ) {
-            ("faces/create", Ok(parameters)) => {
-                match self.create_face(&asker, &parameters).transpose() {
-                    Some(outcome) => outcome,
-                    None => return,
-                }
+
+        self.snapshots.remove_expired(host.tables().faces.now);
+        if let Some((versioned_name, number)) = interest.name().split_segment() {
+            if let Some(segment) = self.snapshots.segment(versioned_name, number) {
+                requester.send_segment(host.tables().faces, &segment);
             }
-            (path, parameters) => match (Self::command(path), parameters) {
-                (Some(command), Ok(parameters)) => command(self, face, &parameters),
-                (None, _) if path != "faces/create" => {
-                    refuse(501, format!("{path:.60} is not supported"))
-                }
-                _ => refuse(400, "the ControlParameters are missing or malformed"),
-            },
-        };
-        self.respond(&asker, outcome);
-    }
-
-    fn command(path: &str) -> Option<fn(&mut Self, FaceId, &Fields) -> Outcome> {
-        Some(match path {
-            "rib/register" => Self::register,
-            "rib/unregister" => Self::unregister,
-            "fib/add-nexthop" => Self::add_next_hop,
-            "fib/remove-nexthop" => Self::remove_next_hop,
-            "faces/update" => Self::update_face,
-            "faces/destroy" => Self::destroy_face,
-            "cs/config" => Self::configure_store,
-            "cs/erase" => Self::erase,
-            "strategy-choice/set" => Self::set_strategy,
-            "strategy-choice/unset" => Self::unset_strategy,
-            _ => return None,
-        })
-    }
-
-    fn respond(&mut self, asker: &Asker, outcome: Outcome) {
-        let Refusal(code, text, parameters) =
-            outcome.map_or_else(|refusal| refusal, |body| Refusal(200, "OK".into(), body));
-        // python-ndn fails on a response without parameters, even for a refusal.
-        let response = Fields::default()
-            .with_number(STATUS_CODE, code)
-            .with(STATUS_TEXT, text)
-            .with(CONTROL_PARAMETERS, parameters);
-        self.answer(
-            asker,
-            asker.name.as_name(),
-            Fields::default()
-                .with(CONTROL_RESPONSE, response)
-                .as_bytes(),
-            None,
-        );
-    }
-
-    fn answer(
-        &mut self,
-        asker: &Asker,
-        name: Name<'_>,
-        content: &[u8],
-        final_segment: Option<u64>,
-    ) {
-        let data = DataBuilder {
-            freshness_ms: Some(1000),
-            final_segment,
-            ..DataBuilder::new(name, content)
+        } else if let Some(dataset) = datasets::build(host, &path, argument, self.started_ms) {
+            self.serve_dataset(host.tables().faces, &requester, dataset);
+        } else if let Some(outcome) = self.run_command(host, &requester, &path, argument) {
+            requester.respond(host.tables().faces, outcome);
         }
-        .build();
-        let Some(counted) = self
-            .faces
-            .get(asker.face)
-            .map(|face| face.sent)
-            .filter(|_| data.len() <= MAX_PACKET_SIZE)
-        else {
-            return;
+        Ok(())
+    }
+
+    /// Reports that a TCP face has connected, in case a `faces/create` command waits for that.
+    pub(crate) fn on_connected(&mut self, faces: &mut Faces, face: FaceId) {
+        self.pending_faces.on_connected(faces, face);
+    }
+
+    /// Reports that a face's connection has failed. Returns true if a `faces/create` command was
+    /// waiting for it. That command has then been refused, so the face must not be kept.
+    pub(crate) fn on_failed(&mut self, faces: &mut Faces, face: FaceId) -> bool {
+        self.pending_faces.on_failed(faces, face)
+    }
+
+    fn serve_dataset(&mut self, faces: &mut Faces, requester: &Requester, dataset: Outcome) {
+        match dataset {
+            Ok(content) => {
+                let name = requester.name.clone();
+                let first_segment = self.snapshots.publish(name, content, faces.now);
+                requester.send_segment(faces, &first_segment);
+            }
+            Err(refusal) => requester.respond(faces, Err(refusal)),
+        }
+    }
+
+    /// Carries out a command. Returns `None` if its answer must wait for a TCP connection.
+    fn run_command(
+        &mut self,
+        host: &mut dyn Host,
+        requester: &Requester,
+        path: &str,
+        argument: &[u8],
+    ) -> Option<Outcome> {
+        let command = Command::read(requester.face, argument);
+        let run = match path {
+            "faces/create" => {
+                let pending = &mut self.pending_faces;
+                return command
+                    .and_then(|command| face_commands::create(host, pending, requester, &command))
+                    .transpose();
+            }
+            "faces/destroy" => {
+                let pending = &mut self.pending_faces;
+                return Some(
+                    command.and_then(|command| face_commands::destroy(host, pending, &command)),
+                );
+            }
+            "faces/update" => face_commands::update,
+            "rib/register" => route_commands::register,
+            "rib/unregister" => route_commands::unregister,
+            "fib/add-nexthop" => route_commands::add_next_hop,
+            "fib/remove-nexthop" => route_commands::remove_next_hop,
+            "cs/config" => store_commands::configure,
+            "cs/erase" => store_commands::erase,
+            "strategy-choice/set" => strategy_commands::set,
+            "strategy-choice/unset" => strategy_commands::unset,
+            _ => {
+                // The path is cut short, so that the answer to a long name still fits a packet.
+                let text = format!("{path:.60} is not supported");
+                return Some(refuse(status::NOT_SUPPORTED, text));
+            }
         };
-        self.faces.send_frame(
-            asker.face,
-            &LpHeader {
-                pit_token: asker.token.as_bytes(),
-                ..LpHeader::default()
-            },
-            &data,
-            false,
-        );
-        self.faces
-            .get_mut(asker.face)
-            .into_iter()
-            .for_each(|face| face.sent = counted);
+        Some(command.and_then(|command| run(host.tables(), &command)))
     }
 }

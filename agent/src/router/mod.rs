@@ -1,318 +1,359 @@
-//! The packet thread.
+//! The packet thread: an event loop over parts that each own their state.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | [`data_plane`] | Holds the forwarder with its faces and sockets, and opens and closes faces |
+//! | [`sockets`] | Listens, and says which sockets are ready |
+//! | [`receiving`] | Reads sockets, and cuts their bytes into frames |
+//! | [`dispatch`] | Hands each frame to the forwarder, to management or to the links |
+//! | [`lifetimes`] | Decides what becomes of a face that fails or falls idle |
+//! | [`links`] | Keeps a face to each neighbour and origin, and probes the neighbours |
+//! | [`uplink`] | Passes messages to the control stream |
+//! | [`remote`] | Starts the thread, and lets other tasks run code on it |
+//!
+//! Each turn of the loop waits for a socket or a timer, reads every ready source once, and then
+//! runs the timers that are due.
 
-mod lifecycle;
+mod data_plane;
+mod dispatch;
+mod lifetimes;
 mod links;
 mod receiving;
+pub(crate) mod remote;
+mod sockets;
 mod uplink;
 
 use std::collections::VecDeque;
-use std::hash::{BuildHasher, RandomState};
-use std::net::SocketAddr;
-use std::os::fd::{AsRawFd, RawFd};
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::io::{self, ErrorKind};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow};
-use cacheplane_forwarder::{DropReason, Forwarder, PROBE_INTERVAL, Prepared};
-use cacheplane_model::{Address, MILLISECOND, Micros, Transport};
-use mio::unix::SourceFd;
-use mio::{Events, Interest, Poll, Token, Waker};
+use cacheplane_forwarder::{FaceId, Forwarder, PROBE_INTERVAL, Prepared, Retired};
+use cacheplane_model::report::Status;
+use cacheplane_model::{Address, AgentMessage, MILLISECOND, Micros};
+use mio::event::Event;
+use mio::{Events, Poll};
 use socket2::Socket;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
+use tokio::sync::mpsc::error::TryRecvError;
 
-pub(crate) use self::lifecycle::IDLE_TIMEOUT;
+use self::data_plane::DataPlane;
+use self::dispatch::Dispatcher;
+pub(crate) use self::links::Hosts;
 use self::links::Links;
-use self::receiving::Buffers;
+use self::receiving::ReceiveBuffers;
+use self::sockets::Source;
 use self::uplink::Uplink;
-use crate::Options;
-use crate::faces::{Faces, listen_unix};
 use crate::management::Management;
+use crate::options::Options;
 
-/// The quiet after which the thread does work that can wait.
-const IDLE: Micros = 20 * MILLISECOND;
-const TICK: Micros = PROBE_INTERVAL / 2;
+/// After this long without input, the forwarder may do the work that it has put off.
+const IDLE_AFTER: Micros = 20 * MILLISECOND;
+/// The time between checks on faces and links. Every other check sends probes.
+const CHECK_INTERVAL: Micros = PROBE_INTERVAL / 2;
+/// The most readiness events that one turn takes. Any others come in the next turn.
+const EVENTS_PER_TURN: usize = 256;
 
+/// Work that another thread wants done on this one.
 type Task = Box<dyn FnOnce(&mut Router) + Send>;
 
-/// Has work done on the packet thread, in order, between two batches of packets.
-#[derive(Clone)]
-pub(crate) struct Remote {
-    tasks: Option<mpsc::Sender<Task>>,
-    waker: Arc<Waker>,
-}
-
-impl Remote {
-    pub async fn call<T: Send + 'static>(
-        &self,
-        task: impl FnOnce(&mut Router) -> T + Send + 'static,
-    ) -> anyhow::Result<T> {
-        let ((reply, result), gone) = (oneshot::channel(), || {
-            anyhow!("the packet thread has stopped")
-        });
-        let task: Task = Box::new(move |router| _ = reply.send(task(router)));
-        self.tasks
-            .as_ref()
-            .ok_or_else(gone)?
-            .send(task)
-            .await
-            .map_err(|_| gone())?;
-        self.waker.wake()?;
-        result.await.map_err(|_| gone())
-    }
-
-    pub async fn closed(&self) {
-        if let Some(tasks) = &self.tasks {
-            tasks.closed().await;
-        }
-    }
-}
-
-/// The thread ends when the last of these has gone, and must be woken to see that.
-impl Drop for Remote {
-    fn drop(&mut self) {
-        self.tasks = None;
-        _ = self.waker.wake();
-    }
-}
-
-/// What a readiness event is about.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Source {
-    Tasks,
-    Listener(usize),
-    Udp(usize),
-    /// The stream of the face in this slot.
-    Stream(usize),
-}
-
-impl Source {
-    fn token(self) -> Token {
-        Token(match self {
-            Self::Tasks => 0,
-            Self::Listener(at) => at << 2 | 1,
-            Self::Udp(at) => at << 2 | 2,
-            Self::Stream(slot) => slot << 2 | 3,
-        })
-    }
-
-    fn of(Token(token): Token) -> Self {
-        [
-            Self::Tasks,
-            Self::Listener(token >> 2),
-            Self::Udp(token >> 2),
-            Self::Stream(token >> 2),
-        ][token & 3]
-    }
-}
-
-pub(crate) struct Listener {
-    socket: Socket,
-    pub uri: String,
-    file: Option<PathBuf>,
-}
-
-impl Drop for Listener {
-    fn drop(&mut self) {
-        self.file
-            .iter()
-            .for_each(|file| _ = std::fs::remove_file(file));
-    }
-}
-
+/// All that the packet thread owns. Other tasks reach it through [`remote::Remote`].
 pub(crate) struct Router {
-    pub forwarder: Forwarder,
-    pub faces: Faces,
-    pub listeners: Vec<Listener>,
-    pub management: Management,
-    pub stopping: bool,
+    plane: DataPlane,
     links: Links,
+    management: Management,
     uplink: Uplink,
-    poll: Poll,
-    /// Sources that may have more to read. Each gets one read in its turn, so that none can starve another.
+    /// Sources that may have more to read. Each gets one read a turn, so none can starve another.
     readable: VecDeque<Source>,
+    /// The zero of the router's clock.
     started: Instant,
-    last_number: u64,
+    /// When the faces and links are next checked.
+    next_check: Micros,
+    /// When the thread counts as idle. `None` once the forwarder has no put-off work left.
+    idle_at: Option<Micros>,
+    stopping: bool,
 }
 
-/// Starts the thread, and waits until it listens.
-pub(crate) async fn spawn(
-    options: Options,
-    first: Prepared,
-    span: tracing::Span,
-) -> anyhow::Result<(Remote, Vec<Address>, std::thread::JoinHandle<()>)> {
-    let (poll, (tasks, inbox), (ready, listening)) =
-        (Poll::new()?, mpsc::channel(16), oneshot::channel());
-    let remote = Remote {
-        tasks: Some(tasks),
-        waker: Arc::new(Waker::new(poll.registry(), Source::Tasks.token())?),
-    };
-    let waker = remote.waker.clone();
-    let thread = std::thread::Builder::new()
-        .name("packets".into())
-        .spawn(move || {
-            let (_span, _waker, mut router) = (span.entered(), waker, Router::new(poll, &options));
-            let listening = router.listen(&options);
-            let failed = listening.is_err();
-            if !failed {
-                router.apply(first);
-            }
-            if ready.send(listening).is_ok() && !failed {
-                router.run(inbox);
-            }
-        })?;
-    match listening.await? {
-        Ok(listening) => Ok((remote, listening, thread)),
-        // Joined, so that no socket file outlives the error.
-        Err(error) => thread
-            .join()
-            .map_or(Err(anyhow!("the packet thread failed")), |()| Err(error)),
+/// What other tasks may ask of the router.
+impl Router {
+    /// The time at which the event loop last read the clock.
+    #[inline]
+    pub(crate) fn now(&self) -> Micros {
+        self.plane.now()
+    }
+
+    pub(crate) fn forwarder(&mut self) -> &mut Forwarder {
+        &mut self.plane.forwarder
+    }
+
+    pub(crate) fn status(&self) -> Status {
+        self.plane.status()
+    }
+
+    /// Puts a policy into force. Returns the tables that it replaced, for another thread to free.
+    pub(crate) fn apply(&mut self, policy: Prepared) -> Retired {
+        let origins = links::origins(policy.providers());
+        let settings_changed = **policy.settings() != *self.plane.forwarder.settings();
+        let retired = self.plane.forwarder.apply(self.now(), policy);
+        if settings_changed || origins != self.links.origins() {
+            self.links.set_origins(origins);
+            self.links.rebuild(&mut self.plane);
+        }
+        retired
+    }
+
+    /// Takes the addresses that the policy's host names have resolved to.
+    pub(crate) fn set_hosts(&mut self, hosts: Hosts) {
+        self.links.set_hosts(hosts);
+        self.links.rebuild(&mut self.plane);
+    }
+
+    /// Starts to send the router's messages to a new control stream, or with `None` stops.
+    pub(crate) fn set_control_stream(&mut self, stream: Option<mpsc::Sender<AgentMessage>>) {
+        self.uplink.set_stream(&mut self.plane, stream);
+    }
+
+    pub(crate) fn has_control_stream(&self) -> bool {
+        self.uplink.is_connected()
+    }
+
+    /// Queues a message for the controller, behind those that the forwarder has queued.
+    pub(crate) fn tell_controller(&mut self, message: AgentMessage) {
+        self.plane.faces.for_controller.push_back(message);
+    }
+
+    /// Ends the period, and sends its report to the controller.
+    pub(crate) fn send_report(&mut self, round: u64) {
+        let report = self.plane.end_period(round);
+        self.tell_controller(AgentMessage::Report(Box::new(report)));
+    }
+
+    /// Makes a face of a connection to the NFD whose socket file is `path`.
+    pub(crate) fn attach_nfd(&mut self, socket: Socket, path: &str) -> io::Result<FaceId> {
+        self.plane.attach_nfd(socket, path)
+    }
+
+    pub(crate) fn has_face(&self, face: FaceId) -> bool {
+        self.plane.faces.table.get(face).is_some()
+    }
+
+    pub(crate) fn close_face(&mut self, face: FaceId) {
+        self.plane.close(face);
+        self.links.notice_face_changes(&mut self.plane);
+    }
+
+    /// Ends the event loop after this turn.
+    pub(crate) fn stop(&mut self) {
+        self.stopping = true;
     }
 }
 
+/// The event loop.
 impl Router {
     fn new(poll: Poll, options: &Options) -> Self {
-        let mut forwarder = Forwarder::new(RandomState::new().hash_one(0));
-        forwarder.set_regions(options.regions.clone());
         Self {
-            forwarder,
-            faces: Faces::default(),
-            listeners: Vec::new(),
-            management: Management::new(),
-            stopping: false,
+            plane: DataPlane::new(poll, options.regions.clone()),
             links: Links::new(options),
+            management: Management::new(),
             uplink: Uplink::default(),
-            poll,
             readable: VecDeque::new(),
             started: Instant::now(),
-            // NFD reserves the numbers below.
-            last_number: 255,
+            next_check: 0,
+            idle_at: None,
+            stopping: false,
         }
     }
 
+    /// Opens the sockets that the options ask for, and returns their UDP and TCP addresses.
     fn listen(&mut self, options: &Options) -> anyhow::Result<Vec<Address>> {
-        if let Some(path) = &options.socket {
-            let (socket, whole) = (listen_unix(path)?, std::path::absolute(path)?);
-            self.add_listener(Listener {
-                socket,
-                uri: format!("unix://{}", whole.display()),
-                file: Some(whole),
-            })?;
-        }
-        let udp = options.udp.iter().map(|&at| (Transport::Udp, at));
-        let wanted: Vec<(Transport, SocketAddr)> = udp
-            .chain(options.tcp.iter().map(|&at| (Transport::Tcp, at)))
-            .collect();
-        let listen = |(transport, at)| {
-            let bound = self
-                .listen_on(transport, at)
-                .with_context(|| format!("cannot listen on {}", Address::new(transport, at)))?;
-            Ok(Address::new(transport, bound))
-        };
-        wanted.into_iter().map(listen).collect()
+        let udp = &mut self.plane.faces.udp;
+        self.plane.sockets.listen_as_configured(udp, options)
     }
 
-    fn add_listener(&mut self, listener: Listener) -> std::io::Result<()> {
-        self.watch(
-            listener.socket.as_raw_fd(),
-            Source::Listener(self.listeners.len()),
-        )?;
-        self.listeners.push(listener);
-        Ok(())
-    }
-
-    /// Writability is asked for too. It is reported on its edge, so it costs a wake-up only after a write.
-    fn watch(&self, socket: RawFd, source: Source) -> std::io::Result<()> {
-        self.poll.registry().register(
-            &mut SourceFd(&socket),
-            source.token(),
-            Interest::READABLE | Interest::WRITABLE,
-        )
-    }
-
-    #[inline]
-    pub fn now(&self) -> Micros {
-        self.faces.now
-    }
-
-    fn read_clock(&mut self) -> Micros {
-        self.faces.now = self.started.elapsed().as_micros() as Micros;
-        self.faces.now
-    }
-
-    fn run(&mut self, mut inbox: mpsc::Receiver<Task>) {
-        let (mut events, mut buffers) = (Events::with_capacity(256), Buffers::new());
-        let (mut tick, mut idle_at) = (0, None);
+    fn run(&mut self, mut tasks: mpsc::Receiver<Task>) {
+        let mut events = Events::with_capacity(EVENTS_PER_TURN);
+        let mut buffers = ReceiveBuffers::new();
         while !self.stopping {
-            let timers = [
-                self.forwarder.next_timeout(),
-                self.faces.next_delayed(),
-                self.uplink.due(),
-                idle_at,
-            ];
-            let due = if self.readable.is_empty() {
-                timers.into_iter().flatten().fold(tick, Micros::min)
-            } else {
-                0
-            };
-            let wait = Duration::from_micros(due.saturating_sub(self.now()));
-            match self.poll.poll(&mut events, Some(wait)) {
-                Err(error) if error.kind() != std::io::ErrorKind::Interrupted => {
-                    return tracing::error!(%error, "cannot wait for packets");
-                }
-                _ => self.read_clock(),
-            };
-            events.iter().for_each(|event| self.on_ready(event));
-            for _ in 0..self.readable.len() {
-                let Some(source) = self.readable.pop_front() else {
-                    break;
-                };
-                let more = match source {
-                    Source::Tasks => self.run_task(&mut inbox),
-                    Source::Listener(at) => self.accept(at),
-                    Source::Udp(at) => self.read_datagrams(at, &mut buffers),
-                    Source::Stream(slot) => self.read_stream(slot, &mut buffers),
-                };
-                self.readable.extend(more.then_some(source));
-                self.faces.flush();
-                idle_at = Some(self.read_clock() + IDLE);
+            let timeout = self.time_to_wait();
+            if let Err(error) = self.plane.sockets.wait(&mut events, timeout)
+                && error.kind() != ErrorKind::Interrupted
+            {
+                tracing::error!(%error, "cannot wait for packets");
+                return;
             }
-
-            let now = self.now();
-            if self.forwarder.next_timeout().is_some_and(|due| due <= now) {
-                self.forwarder.handle_timeout(now, &mut self.faces);
+            self.read_clock();
+            for event in &events {
+                self.on_event(event);
             }
-            // Not while input waits: after a stall, silent links would seem dead before their probes were read.
-            if tick <= now && (self.readable.is_empty() || tick + TICK <= now) {
-                tick = now + TICK;
-                self.tend_faces();
-                self.tend_links();
-            }
-            idle_at.take_if(|at| *at <= now && !self.forwarder.use_idle_time());
+            self.read_each_source(&mut tasks, &mut buffers);
+            self.run_timers();
             self.finish_turn();
         }
     }
 
-    fn run_task(&mut self, inbox: &mut mpsc::Receiver<Task>) -> bool {
-        let next = inbox.try_recv();
-        self.stopping |= matches!(next, Err(mpsc::error::TryRecvError::Disconnected));
-        next.map(|task| task(self)).is_ok()
+    fn read_clock(&mut self) {
+        self.plane.faces.now = self.started.elapsed().as_micros() as Micros;
+    }
+
+    /// The time until the earliest timer, or zero while there is still input to read.
+    fn time_to_wait(&self) -> Duration {
+        if !self.readable.is_empty() {
+            return Duration::ZERO;
+        }
+        let timers = [
+            self.plane.forwarder.next_timeout(),
+            self.plane.faces.next_delayed(),
+            self.uplink.next_scan(),
+            self.idle_at,
+        ];
+        let mut earliest = self.next_check;
+        for due in timers.into_iter().flatten() {
+            earliest = earliest.min(due);
+        }
+        Duration::from_micros(earliest.saturating_sub(self.now()))
+    }
+
+    /// Notes what a socket has become ready for. Reading it comes later in the turn.
+    fn on_event(&mut self, event: &Event) {
+        let source = Source::of(event.token());
+        match source {
+            Source::Udp(index) if event.is_writable() => {
+                self.plane.faces.udp[index].blocked = false;
+            }
+            Source::Stream(slot) => match self.plane.faces.table.in_slot(slot) {
+                Some(face) if !face.is_udp() => self.on_stream_event(face.id, event),
+                // The event is for a face that has since been closed.
+                _ => return,
+            },
+            _ => {}
+        }
+        if (event.is_readable() || has_ended(event)) && !self.readable.contains(&source) {
+            self.readable.push_back(source);
+        }
+    }
+
+    fn on_stream_event(&mut self, face: FaceId, event: &Event) {
+        let Some(stream) = self.plane.faces.table.stream_mut(face) else {
+            return;
+        };
+        if has_ended(event) {
+            stream.peer_closed = true;
+        }
+        let has_room_again = stream.blocked && event.is_writable();
+        if has_room_again {
+            stream.blocked = false;
+        }
+        if stream.connecting && (has_ended(event) || event.is_writable()) {
+            stream.connecting = false;
+            self.on_dial_finished(face);
+        }
+        if has_room_again {
+            self.plane.faces.schedule_flush(face);
+        }
+    }
+
+    /// Handles the end of an attempt to connect over TCP, whether it succeeded or not.
+    fn on_dial_finished(&mut self, face: FaceId) {
+        if lifetimes::finish_dial(&mut self.plane, face) {
+            self.links.notice_face_changes(&mut self.plane);
+            links::send_probe(&mut self.plane, face);
+            self.management.on_connected(&mut self.plane.faces, face);
+        }
+    }
+
+    /// Reads each ready source once, and sends what that read gave rise to.
+    fn read_each_source(&mut self, tasks: &mut mpsc::Receiver<Task>, buffers: &mut ReceiveBuffers) {
+        for _ in 0..self.readable.len() {
+            let Some(source) = self.readable.pop_front() else {
+                break;
+            };
+            let may_have_more = match source {
+                Source::Tasks => self.run_task(tasks),
+                Source::Listener(index) => self.plane.accept(index),
+                Source::Udp(index) => buffers.read_datagrams(index, &mut self.dispatcher()),
+                Source::Stream(slot) => buffers.read_stream(slot, &mut self.dispatcher()),
+            };
+            if may_have_more {
+                self.readable.push_back(source);
+            }
+            self.plane.faces.flush();
+            self.read_clock();
+            self.idle_at = Some(self.now() + IDLE_AFTER);
+        }
+    }
+
+    #[inline]
+    fn dispatcher(&mut self) -> Dispatcher<'_> {
+        Dispatcher {
+            plane: &mut self.plane,
+            links: &mut self.links,
+            management: &mut self.management,
+        }
+    }
+
+    /// Runs one task. Returns true if there may be more.
+    fn run_task(&mut self, tasks: &mut mpsc::Receiver<Task>) -> bool {
+        match tasks.try_recv() {
+            Ok(task) => {
+                task(self);
+                true
+            }
+            Err(TryRecvError::Empty) => false,
+            Err(TryRecvError::Disconnected) => {
+                self.stop();
+                false
+            }
+        }
+    }
+
+    fn run_timers(&mut self) {
+        let now = self.now();
+        let is_due = |timer: Option<Micros>| timer.is_some_and(|due| due <= now);
+        let plane = &mut self.plane;
+        if is_due(plane.forwarder.next_timeout()) {
+            plane.forwarder.handle_timeout(now, &mut plane.faces);
+        }
+
+        // Unread input puts the check off, by one interval at most. Otherwise, after a stall, links
+        // would seem silent only because their probes had not been read yet.
+        let grace = if self.readable.is_empty() {
+            0
+        } else {
+            CHECK_INTERVAL
+        };
+        if self.next_check + grace <= now {
+            self.next_check = now + CHECK_INTERVAL;
+            lifetimes::check_quiet_faces(plane);
+            plane.accept_missed_connections();
+            self.links.notice_face_changes(plane);
+            self.links.probe_neighbours(plane);
+        }
+
+        if is_due(self.idle_at) {
+            let has_more_to_do = plane.forwarder.use_idle_time();
+            if !has_more_to_do {
+                self.idle_at = None;
+            }
+        }
     }
 
     fn finish_turn(&mut self) {
-        self.faces.flush();
-        while let Some(face) = self.faces.broken.pop() {
-            self.on_broken(face);
-            self.faces.flush();
+        self.plane.faces.flush();
+        while let Some(face) = self.plane.faces.broken.pop() {
+            let creation_failed = self.management.on_failed(&mut self.plane.faces, face);
+            if creation_failed {
+                self.plane.close(face);
+            } else {
+                lifetimes::on_broken(&mut self.plane, face);
+            }
+            self.links.notice_face_changes(&mut self.plane);
+            self.plane.faces.flush();
         }
-        self.forwarder.count_drops(
-            DropReason::QueueFull,
-            std::mem::take(&mut self.faces.queue_drops),
-        );
-        self.forwarder.count_drops(
-            DropReason::SendFailed,
-            std::mem::take(&mut self.faces.send_failures),
-        );
-        self.tell_controller();
+        self.plane.count_unsent_frames();
+        self.uplink.send_messages(&mut self.plane, &mut self.links);
     }
+}
+
+/// Whether the peer has closed its side of a socket, or the socket has failed.
+fn has_ended(event: &Event) -> bool {
+    event.is_read_closed() || event.is_error()
 }

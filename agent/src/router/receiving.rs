@@ -1,211 +1,212 @@
-//! From bytes on sockets to the forwarder's packets.
+//! Reads sockets, and cuts their bytes into frames.
+//!
+//! A datagram is one frame. A stream has no framing of its own: each frame is a TLV element, and
+//! its length says where the next one begins.
 
 use std::io::{ErrorKind, Read};
 use std::net::SocketAddr;
 
-use cacheplane_forwarder::header::Extension;
-use cacheplane_forwarder::{DropReason, FaceId, FaceKind};
-use cacheplane_model::SECOND;
-use cacheplane_ndn::{Frame, MAX_PACKET_SIZE, Malformed, tlv};
+use cacheplane_forwarder::DropReason;
+use cacheplane_ndn::{Malformed, tlv};
 
-use super::Router;
+use super::dispatch::Dispatcher;
 use crate::faces::MAX_FRAME;
-use crate::{management, sys};
+use crate::sys;
 
-/// A length beyond this is no oversized packet: the stream has lost its framing.
-const HOPELESS_FRAME: usize = 1 << 24;
-/// Of one read from a stream: little enough that it, and what is written because of it, stay in the processor's cache.
+/// A frame that claims more bytes than this is no oversized packet. It means that the stream has
+/// lost its framing, so the connection is ended.
+const MAX_SKIPPED_FRAME: usize = 1 << 24;
+/// The most bytes in one read from a stream. It is small enough that they, and the frames that are
+/// written because of them, stay in the processor's cache.
 const READ_BYTES: usize = 96 << 10;
 
-/// One set serves every socket, so that it stays in the processor's cache.
-pub(super) struct Buffers {
+/// The buffers that input is read into. One set serves every socket, so that it stays in the
+/// processor's cache.
+pub(super) struct ReceiveBuffers {
+    /// Has room for a batch of datagrams, which is more than one read from a stream takes.
     bytes: Vec<u8>,
-    senders: Vec<(SocketAddr, usize)>,
+    /// The sender and the size of each datagram in `bytes`.
+    datagrams: Vec<(SocketAddr, usize)>,
+    /// The packet that was last put together from fragments.
     reassembled: Vec<u8>,
 }
 
-impl Buffers {
-    pub fn new() -> Self {
+impl ReceiveBuffers {
+    pub(super) fn new() -> Self {
         Self {
             bytes: vec![0; sys::BATCH * MAX_FRAME],
-            senders: Vec::new(),
+            datagrams: Vec::new(),
             reassembled: Vec::new(),
         }
     }
-}
 
-impl Router {
-    /// True if there may be more to read.
-    pub(super) fn read_stream(&mut self, slot: usize, buffers: &mut Buffers) -> bool {
-        let Some(id) = self.faces.at(slot).map(|face| face.id) else {
+    /// Reads once from the stream of the face in `slot`, and dispatches each whole frame. Returns
+    /// true if there may be more to read.
+    pub(super) fn read_stream(&mut self, slot: usize, dispatcher: &mut Dispatcher<'_>) -> bool {
+        let plane = &mut *dispatcher.plane;
+        let Some(id) = plane.faces.table.in_slot(slot).map(|face| face.id) else {
             return false;
         };
-        let Some(stream) = self
-            .faces
-            .stream_mut(id)
-            .filter(|stream| !stream.connecting)
-        else {
+        let Some(stream) = plane.faces.table.stream_mut(id) else {
             return false;
         };
-        let (Some(mut socket), held) = (stream.socket.as_ref(), stream.partial.len()) else {
-            return false;
+        let mut socket = match &stream.socket {
+            Some(socket) if !stream.connecting => socket,
+            _ => return false,
         };
-        let end = match socket.read(&mut buffers.bytes[held..READ_BYTES]) {
-            Ok(count @ 1..) => held + count,
+
+        // The new bytes go after the start of a frame that the last read left unfinished.
+        let carried_over = stream.partial_frame.len();
+        let end = match socket.read(&mut self.bytes[carried_over..READ_BYTES]) {
+            Ok(count @ 1..) => carried_over + count,
             Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
             Err(error) if error.kind() == ErrorKind::Interrupted => return true,
-            _ => {
-                self.forwarder
-                    .count_drops(DropReason::Truncated, u64::from(held > 0));
-                self.faces.broken.push(id);
+            Ok(0) | Err(_) => {
+                if carried_over > 0 {
+                    plane.forwarder.count_drops(DropReason::Truncated, 1);
+                }
+                plane.faces.broken.push(id);
                 return false;
             }
         };
-        buffers.bytes[..held].copy_from_slice(&stream.partial);
-        let (more, mut skip) = (
-            end == READ_BYTES || stream.closing,
-            stream.skip.saturating_sub(end),
-        );
-        let mut rest = &buffers.bytes[stream.skip.min(end)..end];
-        while let Some(size) =
-            tlv::element_size(rest).filter(|&size| size <= rest.len() || size > MAX_FRAME)
-        {
-            if size <= MAX_FRAME {
-                self.receive(id, &rest[..size], &mut buffers.reassembled);
-            } else {
-                self.refuse(id, Malformed::TooLarge, size);
-                if size > HOPELESS_FRAME {
-                    self.faces.broken.push(id);
-                    return false;
+        self.bytes[..carried_over].copy_from_slice(&stream.partial_frame);
+        let may_have_more = end == READ_BYTES || stream.peer_closed;
+
+        let mut frames = FrameSplitter::new(&self.bytes[..end], stream.bytes_to_skip);
+        for frame in &mut frames {
+            match frame {
+                Ok(wire) => dispatcher.receive(id, wire, &mut self.reassembled),
+                Err(Oversized { size }) => {
+                    dispatcher.drop_malformed(id, Malformed::TooLarge, size);
+                    if size > MAX_SKIPPED_FRAME {
+                        dispatcher.plane.faces.broken.push(id);
+                        return false;
+                    }
                 }
-                skip = size.saturating_sub(rest.len());
             }
-            rest = &rest[size.min(rest.len())..];
         }
-        if let Some(stream) = self.faces.stream_mut(id) {
-            rest.clone_into(&mut stream.partial);
-            stream.skip = skip;
+        // One of the frames may have been a command that closed this face.
+        if let Some(stream) = dispatcher.plane.faces.table.stream_mut(id) {
+            frames.rest.clone_into(&mut stream.partial_frame);
+            stream.bytes_to_skip = frames.bytes_to_skip;
         }
-        more
+        may_have_more
     }
 
-    /// True if there may be more to read.
-    pub(super) fn read_datagrams(&mut self, socket: usize, buffers: &mut Buffers) -> bool {
-        if let Err(error) = sys::receive(
-            &self.faces.udp[socket].socket,
-            &mut buffers.bytes,
-            &mut buffers.senders,
-        ) {
+    /// Reads one batch from the UDP socket with the index `socket`, and dispatches each datagram.
+    /// Returns true if there may be more to read.
+    pub(super) fn read_datagrams(
+        &mut self,
+        socket: usize,
+        dispatcher: &mut Dispatcher<'_>,
+    ) -> bool {
+        let udp = &dispatcher.plane.faces.udp[socket];
+        if let Err(error) = sys::receive(&udp.socket, &mut self.bytes, &mut self.datagrams) {
             return error.kind() != ErrorKind::WouldBlock;
         }
-        for (&(peer, size), slot) in buffers.senders.iter().zip(buffers.bytes.chunks(MAX_FRAME)) {
-            let wire = &slot[..size.min(MAX_FRAME)];
-            let Some(id) = self
-                .faces
-                .to_udp_peer(&peer)
-                .or_else(|| self.admit_sender(socket, peer, wire))
-            else {
+        for (&(peer, size), share) in self.datagrams.iter().zip(self.bytes.chunks(MAX_FRAME)) {
+            let wire = &share[..size.min(MAX_FRAME)];
+            let plane = &mut *dispatcher.plane;
+            let known = plane.faces.table.to_udp_peer(&peer);
+            let Some(id) = known.or_else(|| plane.admit_sender(socket, peer, wire)) else {
                 continue;
             };
             if size > MAX_FRAME {
-                self.refuse(id, Malformed::TooLarge, size)
+                dispatcher.drop_malformed(id, Malformed::TooLarge, size);
             } else {
-                self.receive(id, wire, &mut buffers.reassembled)
+                dispatcher.receive(id, wire, &mut self.reassembled);
             }
         }
-        buffers.senders.len() == sys::BATCH
+        self.datagrams.len() == sys::BATCH
+    }
+}
+
+/// A frame of more than [`MAX_FRAME`] bytes.
+#[derive(Debug, PartialEq, Eq)]
+struct Oversized {
+    size: usize,
+}
+
+/// Yields the frames in the bytes of one read from a stream.
+struct FrameSplitter<'a> {
+    /// The bytes that have not been yielded. At the end, they are the start of an unfinished frame.
+    rest: &'a [u8],
+    /// How many bytes of an oversized frame lie beyond this read.
+    bytes_to_skip: usize,
+}
+
+impl<'a> FrameSplitter<'a> {
+    /// `bytes_to_skip` is what the last read left of an oversized frame.
+    fn new(bytes: &'a [u8], bytes_to_skip: usize) -> Self {
+        let mut splitter = Self {
+            rest: bytes,
+            bytes_to_skip: 0,
+        };
+        splitter.discard(bytes_to_skip);
+        splitter
     }
 
     #[inline]
-    fn receive(&mut self, id: FaceId, wire: &[u8], reassembled: &mut Vec<u8>) {
-        let now = self.now();
-        let Some(face) = self.faces.get_mut(id) else {
-            return;
-        };
-        face.heard = now;
-        match &Frame::parse(wire) {
-            Ok(frame) if frame.header.piece.is_none() => self.deliver(id, frame, wire.len()),
-            Ok(piece) => match face.reassembler.accept(now, piece, reassembled) {
-                Ok(Some(frame)) => self.deliver(id, &frame, wire.len()),
-                Ok(None) => face.received.bytes += wire.len() as u64,
-                Err(fault) => self.refuse(id, fault, wire.len()),
-            },
-            Err(fault) => self.refuse(id, *fault, wire.len()),
-        }
+    fn discard(&mut self, count: usize) {
+        let available = count.min(self.rest.len());
+        self.rest = &self.rest[available..];
+        self.bytes_to_skip = count - available;
     }
+}
 
-    /// `bytes` is the size of the frame, or of its last fragment.
+impl<'a> Iterator for FrameSplitter<'a> {
+    type Item = Result<&'a [u8], Oversized>;
+
     #[inline]
-    fn deliver(&mut self, id: FaceId, frame: &Frame<'_>, bytes: usize) {
-        let now = self.now();
-        let Some(face) = self.faces.get_mut(id) else {
-            return;
-        };
-        if face.kind == FaceKind::Local && management::is_addressed(frame) {
-            return self.manage(id, frame);
+    fn next(&mut self) -> Option<Self::Item> {
+        let size = tlv::element_size(self.rest)?;
+        if size > MAX_FRAME {
+            self.discard(size);
+            return Some(Err(Oversized { size }));
         }
-        face.received.bytes += bytes as u64;
-        match frame.payload.first() {
-            Some(5) if frame.header.nack.is_some() => face.received.nacks += 1,
-            Some(5) => face.received.interests += 1,
-            Some(_) => face.received.data += 1,
-            None => {
-                if let Some(Extension::Probe(router)) = Extension::parse(frame.header.extension) {
-                    return self.on_probe(id, router);
-                }
-            }
-        }
-        let next_hop = match frame.header.next_hop_face {
-            None => None,
-            Some(_) if !face.local_fields => {
-                return self.refuse(id, Malformed::BadLinkHeader, bytes);
-            }
-            // No face has the default id, so an unknown number ends in NoRoute.
-            Some(number) => Some(
-                self.faces
-                    .numbered(number)
-                    .map(|face| face.id)
-                    .unwrap_or_default(),
-            ),
-        };
-        self.faces.bytes[0] += frame.payload.len() as u64;
-        if let Err(fault) = self
-            .forwarder
-            .handle_frame(now, id, frame, next_hop, &mut self.faces)
-        {
-            self.log_fault(id, fault, frame.payload.len());
-        }
+        let (frame, rest) = self.rest.split_at_checked(size)?;
+        self.rest = rest;
+        Some(Ok(frame))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cacheplane_ndn::data::DATA;
+
+    use super::*;
+
+    fn element(value_size: usize) -> Vec<u8> {
+        let mut wire = Vec::new();
+        tlv::write(&mut wire, DATA, &vec![0; value_size]);
+        wire
     }
 
-    #[cold]
-    pub fn refuse(&mut self, id: FaceId, fault: Malformed, bytes: usize) {
-        self.forwarder.count_drops(fault.into(), 1);
-        self.log_fault(id, fault, bytes);
+    #[test]
+    fn an_unfinished_frame_is_left_for_the_next_read() {
+        let frame = element(10);
+        let bytes = [&frame[..], &frame[..5]].concat();
+        let mut frames = FrameSplitter::new(&bytes, 0);
+        assert_eq!(frames.next(), Some(Ok(&frame[..])));
+        assert_eq!(frames.next(), None);
+        assert_eq!(frames.rest, &frame[..5]);
     }
 
-    /// At most once a second for each face. An oversized packet is a slip that its sender needs to hear of.
-    #[cold]
-    fn log_fault(&mut self, id: FaceId, fault: Malformed, bytes: usize) {
-        let now = self.now();
-        let Some(face) = self.faces.get_mut(id) else {
-            return;
-        };
-        if fault != Malformed::TooLarge {
-            tracing::debug!(
-                face = face.number,
-                uri = face.uri,
-                bytes,
-                "dropped a packet: {fault}"
-            );
-        } else if face.quiet_until <= now {
-            face.quiet_until = now + SECOND;
-            tracing::warn!(
-                face = face.number,
-                uri = face.uri,
-                bytes,
-                limit = MAX_PACKET_SIZE,
-                "dropped a packet: {fault}"
-            );
-        }
+    #[test]
+    fn an_oversized_frame_is_skipped_across_reads() {
+        let large = element(MAX_FRAME);
+        let small = element(10);
+        let bytes = [&large[..], &small[..]].concat();
+
+        let mut first = FrameSplitter::new(&bytes[..100], 0);
+        assert_eq!(first.next(), Some(Err(Oversized { size: large.len() })));
+        assert_eq!(first.next(), None);
+
+        let mut second = FrameSplitter::new(&bytes[100..200], first.bytes_to_skip);
+        assert_eq!(second.next(), None);
+
+        let mut third = FrameSplitter::new(&bytes[200..], second.bytes_to_skip);
+        assert_eq!(third.next(), Some(Ok(&small[..])));
+        assert_eq!(third.bytes_to_skip, 0);
     }
 }

@@ -1,146 +1,137 @@
-//! What the packet thread tells the controller.
+//! Passes the packet thread's messages to the control stream.
+//!
+//! Most of them come from the forwarder. The uplink adds one of its own, the router's
+//! [`Surroundings`]: the prefixes that local applications serve, and the neighbours that are lost.
 
 use std::time::Instant;
 
 use cacheplane_forwarder::{FaceKind, Route};
 use cacheplane_model::limits::PREFIX_COMPONENTS;
 use cacheplane_model::message::{Surroundings, limits};
-use cacheplane_model::report::Status;
 use cacheplane_model::{AgentMessage, MILLISECOND, Micros};
 use cacheplane_ndn::NameBuf;
 use tokio::sync::mpsc;
 
-use super::Router;
-use crate::faces::Role;
+use super::data_plane::DataPlane;
+use super::links::Links;
+use crate::faces::{FaceTable, Role};
 use crate::management::ORIGIN_STATIC;
+use crate::scope;
+
+/// The least pause between two scans of the surroundings, so that a burst of changes is sent once.
+const MIN_SCAN_PAUSE: Micros = 10 * MILLISECOND;
+/// The pause is also at least this many times as long as the scan. So scanning takes about 2% of
+/// the thread's time at most, however many routes there are.
+const SCAN_PAUSE_FACTOR: u64 = 50;
 
 #[derive(Default)]
 pub(super) struct Uplink {
+    /// `None` while there is no control stream. Messages are then discarded.
     stream: Option<mpsc::Sender<AgentMessage>>,
-    /// What was last said, and the revision of the RIB that it was made from.
-    surroundings: Option<Surroundings>,
-    revision: u64,
-    changed: bool,
-    not_before: Micros,
+    /// The surroundings that were last sent on this stream.
+    last_sent: Option<Surroundings>,
+    /// The revision that the RIB had at the end of the last turn.
+    rib_revision: u64,
+    /// Whether the surroundings may have changed since the last scan.
+    needs_scan: bool,
+    /// When the pause after the last scan ends.
+    pause_ends: Micros,
 }
 
 impl Uplink {
-    pub fn note_change(&mut self) {
-        self.changed = true;
-    }
-
-    pub fn due(&self) -> Option<Micros> {
-        (self.changed && self.stream.is_some()).then_some(self.not_before)
-    }
-}
-
-fn is_routable(prefix: &NameBuf) -> bool {
-    let scoped = prefix
-        .as_name()
-        .components()
-        .next()
-        .is_some_and(|first| matches!(first.value, b"localhost" | b"localhop"));
-    !scoped
-        && prefix.as_bytes().len() <= limits::NAME_BYTES
-        && prefix.as_name().len() <= PREFIX_COMPONENTS
-}
-
-impl Router {
-    /// Starts to tell a new stream, or with `None` stops.
-    pub fn set_uplink(&mut self, stream: Option<mpsc::Sender<AgentMessage>>) {
-        self.forwarder.set_connected(self.now(), stream.is_some());
-        self.faces.told.clear();
-        self.uplink = Uplink {
+    /// Starts to send to a new stream, or with `None` stops. Messages for the old one are dropped.
+    pub(super) fn set_stream(
+        &mut self,
+        plane: &mut DataPlane,
+        stream: Option<mpsc::Sender<AgentMessage>>,
+    ) {
+        plane.forwarder.set_connected(plane.now(), stream.is_some());
+        plane.faces.for_controller.clear();
+        *self = Self {
             stream,
-            changed: true,
-            ..Uplink::default()
+            needs_scan: true,
+            ..Self::default()
         };
     }
 
-    pub fn is_connected(&self) -> bool {
-        self.uplink.stream.is_some()
+    pub(super) fn is_connected(&self) -> bool {
+        self.stream.is_some()
     }
 
-    pub fn status(&self) -> Status {
-        self.with_faces(self.forwarder.status(self.now()))
+    /// When the surroundings are to be scanned next, if they need to be.
+    pub(super) fn next_scan(&self) -> Option<Micros> {
+        (self.needs_scan && self.is_connected()).then_some(self.pause_ends)
     }
 
-    pub fn report(&mut self, round: u64) {
-        let mut report = self.forwarder.report(self.now(), round);
-        report.status = self.with_faces(report.status);
-        self.faces
-            .told
-            .push_back(AgentMessage::Report(Box::new(report)));
-    }
-
-    fn with_faces(&self, mut status: Status) -> Status {
-        [status.counters.received.bytes, status.counters.sent.bytes] = self.faces.bytes;
-        let with_role = |wanted: bool| {
-            self.faces
-                .iter()
-                .filter(move |face| (face.role != Role::None) == wanted)
-        };
-        status.faces = with_role(true)
-            .chain(with_role(false))
-            .take(Status::MAX_FACES)
-            .map(|face| face.status())
-            .collect();
-        status
-    }
-
-    /// Routes that an operator added by hand stay this router's own business.
-    fn is_announced(&self, route: &Route) -> bool {
-        let to_application = self
-            .faces
-            .get(route.face)
-            .is_some_and(|face| face.kind == FaceKind::Local || face.role == Role::Nfd);
-        to_application && route.origin != ORIGIN_STATIC
-    }
-
-    fn look_around(&mut self) {
-        let began = Instant::now();
-        let served = self
-            .forwarder
-            .rib()
-            .iter()
-            .filter(|(_, routes)| routes.iter().any(|route| self.is_announced(route)));
-        let mut prefixes: Vec<NameBuf> = served
-            .map(|(prefix, _)| prefix)
-            .filter(|p| is_routable(p))
-            .take(limits::PREFIXES)
-            .cloned()
-            .collect();
-        prefixes.sort_unstable();
-        let surroundings = Surroundings {
-            prefixes,
-            lost: self.links.lost(),
-        };
-        if self.uplink.surroundings.as_ref() != Some(&surroundings) {
-            self.faces.told.push_back(AgentMessage::Surroundings(
-                self.uplink.surroundings.insert(surroundings).clone(),
-            ));
+    /// Sends the messages that wait, and the surroundings if they have changed. It never blocks.
+    pub(super) fn send_messages(&mut self, plane: &mut DataPlane, links: &mut Links) {
+        let rib_revision = plane.forwarder.rib().revision();
+        let links_changed = links.take_lost_changed();
+        if links_changed || rib_revision != self.rib_revision {
+            self.rib_revision = rib_revision;
+            self.needs_scan = true;
         }
-        // The scan takes a small share of the thread's time, however many routes there are.
-        let pause = (10 * MILLISECOND).max(50 * began.elapsed().as_micros() as Micros);
-        (self.uplink.changed, self.uplink.not_before) = (false, self.now() + pause);
-    }
-
-    pub(super) fn tell_controller(&mut self) {
-        let revision = self.forwarder.rib().revision();
-        self.uplink.changed |= std::mem::replace(&mut self.uplink.revision, revision) != revision;
-        if self.uplink.due().is_some_and(|due| due <= self.now()) {
-            self.look_around();
+        if self.next_scan().is_some_and(|due| due <= plane.now()) {
+            self.scan_surroundings(plane, links);
         }
-        while let Some(message) = self.faces.told.pop_front() {
-            // A stream that is this far behind is ended. The next one starts from the whole state.
-            if self
-                .uplink
-                .stream
-                .as_ref()
-                .is_some_and(|stream| stream.try_send(message).is_err())
+
+        while let Some(message) = plane.faces.for_controller.pop_front() {
+            if let Some(stream) = &self.stream
+                && stream.try_send(message).is_err()
             {
-                self.set_uplink(None);
+                // The stream has ended or has fallen too far behind, so it is given up. The next
+                // one starts from the router's whole state.
+                self.set_stream(plane, None);
             }
         }
     }
+
+    fn scan_surroundings(&mut self, plane: &mut DataPlane, links: &Links) {
+        let began = Instant::now();
+        let surroundings = Surroundings {
+            prefixes: served_prefixes(plane),
+            lost: links.lost(),
+        };
+        if self.last_sent.as_ref() != Some(&surroundings) {
+            let message = AgentMessage::Surroundings(surroundings.clone());
+            plane.faces.for_controller.push_back(message);
+            self.last_sent = Some(surroundings);
+        }
+        let scan_time = began.elapsed().as_micros() as Micros;
+        self.needs_scan = false;
+        self.pause_ends = plane.now() + MIN_SCAN_PAUSE.max(SCAN_PAUSE_FACTOR * scan_time);
+    }
+}
+
+/// The prefixes that other routers should route to this one, in order.
+fn served_prefixes(plane: &DataPlane) -> Vec<NameBuf> {
+    let faces = &plane.faces.table;
+    let mut prefixes = Vec::new();
+    for (prefix, routes) in plane.forwarder.rib().iter() {
+        if prefixes.len() == limits::PREFIXES {
+            break;
+        }
+        if routes.iter().any(|route| is_announced(faces, route)) && is_routable(prefix) {
+            prefixes.push(prefix.clone());
+        }
+    }
+    prefixes.sort_unstable();
+    prefixes
+}
+
+/// Whether the controller hears of a route. It must lead to an application, here or behind NFD.
+/// Routes that an operator added by hand concern this router alone.
+fn is_announced(faces: &FaceTable, route: &Route) -> bool {
+    let leads_to_application = faces
+        .get(route.face)
+        .is_some_and(|face| face.kind == FaceKind::Local || face.role == Role::Nfd);
+    leads_to_application && route.origin != ORIGIN_STATIC
+}
+
+/// Whether a prefix may be routed across the network, and is within the controller's limits.
+fn is_routable(prefix: &NameBuf) -> bool {
+    let name = prefix.as_name();
+    scope::is_global(name)
+        && name.as_bytes().len() <= limits::NAME_BYTES
+        && name.len() <= PREFIX_COMPONENTS
 }
