@@ -1,39 +1,57 @@
-//! Generated topologies, example providers, and the distances that workloads need.
+//! Generates routers and links from a few parameters and a seed.
 
 use std::cmp::Reverse;
 
 use cacheplane_model::network::{Link, Provider, Router};
-use cacheplane_model::{Invalid, Micros, Network, RouterId};
+use cacheplane_model::{Invalid, Network};
 use cacheplane_ndn::NameBuf;
-use petgraph::graph::UnGraph;
+use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
-const USERS: u64 = 100;
+use crate::distances::degrees;
 
+/// The number is arbitrary. Every edge gets the same, so that all are equally busy.
+const USERS_PER_EDGE: u64 = 100;
+/// In a Waxman network, the chance of a link falls by a factor of e over this distance. The unit is
+/// the side of the square in which the routers lie.
+const WAXMAN_REACH: f64 = 0.1;
+/// The longest link is taken to be at least this long, so that its length can be divided by.
+const TINY_LENGTH: f64 = 1e-9;
+
+/// How the routers of a [`Topology`] are linked.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Shape {
-    /// Each router has `degree` children, and r0 is the root.
+    /// A tree whose root is r0, and in which each router has `degree` children until the routers
+    /// run out. The delays are drawn at random.
     Tree,
-    /// Routers lie at random in a square, and each joins `degree` earlier ones, more likely near than far.
+    /// The routers lie at random in a square. Each is linked to `degree` earlier ones, and more
+    /// likely to near ones than to far ones. The delays follow the distances.
     Waxman,
 }
 
-/// Routers called r0, r1 and so on, and their links.
+/// The recipe for a network whose routers are called r0, r1 and so on.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Topology {
+    /// How the routers are linked.
     pub shape: Shape,
+    /// How many routers there are, from 1 to 10,000.
     pub routers: u32,
+    /// From 1 to 32. [`Shape`] says what it means for each shape.
     pub degree: u32,
-    /// How many routers have users: those with the fewest links. All when absent.
+    /// How many routers have users. They are those with the fewest links. When absent, all have.
     pub edges: Option<u32>,
-    /// The delays of the shortest link and of the longest.
+    /// The range of the links' delays, as the lowest and the highest.
     pub delay_ms: [f64; 2],
+    /// The bandwidth of every link. When absent, it is unlimited.
     pub bandwidth_mbps: Option<f64>,
-    /// Providers /p0, /p1 and so on, at routers drawn at random, each this far from its origin.
+    /// How many providers to add, up to 1,000. They are called /p0, /p1 and so on, and their
+    /// routers are drawn at random.
     pub origins: u32,
+    /// The delay one way between each of those providers' routers and its origin.
     pub origin_delay_ms: f64,
+    /// The same seed gives the same network.
     pub seed: u64,
 }
 
@@ -53,211 +71,128 @@ impl Default for Topology {
     }
 }
 
+/// A link before it has a delay.
+struct Connection {
+    earlier_router: usize,
+    later_router: usize,
+    /// In any unit. Only its ratio to the longest matters.
+    length: f64,
+}
+
+fn router_name(index: usize) -> String {
+    format!("r{index}")
+}
+
 impl Topology {
-    /// Puts its routers and links in place of the network's, and adds its providers.
+    /// Replaces the network's routers and links with generated ones, and adds the generated
+    /// providers to those that it has.
+    ///
+    /// It fails if `routers`, `degree` or `origins` is out of range.
     pub fn fill(&self, network: &mut Network) -> Result<(), Invalid> {
         Invalid::check_range("topology.routers", f64::from(self.routers), 1.0..=10_000.0)?;
         Invalid::check_range("topology.degree", f64::from(self.degree), 1.0..=32.0)?;
         Invalid::check_range("topology.origins", f64::from(self.origins), 0.0..=1_000.0)?;
-        let (mut rng, count, name) = (
-            fastrand::Rng::with_seed(self.seed),
-            self.routers as usize,
-            |at| format!("r{at}"),
-        );
-        let pairs: Vec<(usize, usize, f64)> = match self.shape {
-            Shape::Tree => (1..count)
-                .map(|at| ((at - 1) / self.degree as usize, at, rng.f64()))
-                .collect(),
+
+        let mut rng = Rng::with_seed(self.seed);
+        let connections = match self.shape {
+            Shape::Tree => self.tree(&mut rng),
             Shape::Waxman => self.waxman(&mut rng),
         };
-        let (longest, [low, high]) = (
-            pairs.iter().map(|pair| pair.2).fold(1e-9, f64::max),
-            self.delay_ms,
-        );
-        let link = |&(a, b, length): &(usize, usize, f64)| Link {
-            bandwidth_mbps: self.bandwidth_mbps,
-            ..Link::new(
-                name(a),
-                name(b),
-                ((low + (high - low) * length / longest) * 1e3).round() / 1e3,
-            )
+        network.links = self.links(&connections);
+        let new_router = |index| Router {
+            name: router_name(index),
+            ..Router::default()
         };
-        network.links = pairs.iter().map(link).collect();
-        network.routers = (0..count)
-            .map(|at| Router {
-                name: name(at),
-                ..Router::default()
-            })
-            .collect();
-        let degrees = degrees(network);
-        let mut order: Vec<usize> = (0..count).collect();
-        order.sort_by_key(|&at| (degrees[at], Reverse(at)));
-        order
-            .iter()
-            .take(self.edges.unwrap_or(self.routers) as usize)
-            .for_each(|&at| network.routers[at].users = USERS);
-        network
-            .providers
-            .extend((0..self.origins).map(|at| Provider {
-                prefix: NameBuf::default().child(format!("p{at}")),
-                router: name(rng.usize(..count)),
-                delay_ms: self.origin_delay_ms,
-                ..Provider::default()
-            }));
+        network.routers = (0..self.routers as usize).map(new_router).collect();
+        self.add_users(network);
+        self.add_providers(network, &mut rng);
         Ok(())
     }
 
-    fn waxman(&self, rng: &mut fastrand::Rng) -> Vec<(usize, usize, f64)> {
-        const REACH: f64 = 0.1;
-        let places: Vec<[f64; 2]> = (0..self.routers).map(|_| [rng.f64(), rng.f64()]).collect();
-        let length =
-            |a: usize, b: usize| (places[a][0] - places[b][0]).hypot(places[a][1] - places[b][1]);
-        let mut pairs = Vec::new();
-        for at in 1..places.len() {
-            // The least of these exponential draws is a weighted choice without replacement.
-            let draw = |other| {
-                (
-                    -(1.0 - rng.f64()).ln() * (length(at, other) / REACH).exp(),
-                    other,
-                )
-            };
-            let mut draws: Vec<(f64, usize)> = (0..at).map(draw).collect();
-            draws.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-            pairs.extend(
-                draws
-                    .iter()
-                    .take(self.degree as usize)
-                    .map(|&(_, other)| (other, at, length(at, other))),
-            );
+    fn tree(&self, rng: &mut Rng) -> Vec<Connection> {
+        let mut connections = Vec::new();
+        for child in 1..self.routers as usize {
+            connections.push(Connection {
+                earlier_router: (child - 1) / self.degree as usize,
+                later_router: child,
+                length: rng.f64(),
+            });
         }
-        pairs
+        connections
     }
-}
 
-fn degrees(network: &Network) -> Vec<u32> {
-    let mut degrees = vec![0; network.routers.len()];
-    network
-        .link_ends()
-        .into_iter()
-        .flatten()
-        .for_each(|end| degrees[end as usize] += 1);
-    degrees
-}
-
-/// Gives a network that has no providers some, at the best linked routers of its largest part, and returns a note that
-/// says so. A trace's names are not known beforehand, so for a trace there is one provider of every name.
-pub fn add_example_providers(network: &mut Network, for_trace: bool) -> Option<String> {
-    if !network.providers.is_empty() {
-        return None;
-    }
-    let (parts, degrees, mut sizes) = (
-        Distances::new(network).parts,
-        degrees(network),
-        vec![0; network.routers.len()],
-    );
-    parts.iter().for_each(|&part| sizes[part] += 1);
-    let mut homes: Vec<usize> = (0..parts.len()).collect();
-    homes.sort_by_key(|&at| Reverse((sizes[parts[at]], parts[at], degrees[at])));
-    homes.truncate(sizes[parts[*homes.first()?]]);
-    let rentable = network
-        .routers
-        .iter()
-        .map(|router| network.rentable(router) as f64 * network.price(router));
-    let on_cores = rentable.sum::<f64>() * network.planning.core_share;
-    let examples: &[(&str, f64, f64)] = if for_trace {
-        &[("/", 30.0, 0.0)]
-    } else {
-        &[
-            ("/video", 30.0, 0.4),
-            ("/maps", 20.0, 0.2),
-            ("/news", 25.0, 0.0),
-        ]
-    };
-    for (&(prefix, delay_ms, share), &home) in examples.iter().zip(homes.iter().cycle()) {
-        let (prefix, router) = (prefix.parse().ok()?, network.routers[home].name.clone());
-        network.providers.push(Provider {
-            prefix,
-            router,
-            delay_ms,
-            budget: (on_cores * share).round(),
-            ..Provider::default()
-        });
-    }
-    let list = network.providers.iter().map(|p| {
-        format!(
-            "{} ({} ms behind {}, budget {})",
-            p.prefix, p.delay_ms, p.router, p.budget
-        )
-    });
-    Some(format!(
-        "the network has no providers, so it gets {}",
-        list.collect::<Vec<_>>().join(", ")
-    ))
-}
-
-pub(crate) struct Distances {
-    graph: UnGraph<(), Micros>,
-    /// By router, a label for its connected part.
-    parts: Vec<usize>,
-}
-
-impl Distances {
-    pub fn new(network: &Network) -> Self {
-        let (mut graph, mut sets) = (
-            UnGraph::default(),
-            petgraph::unionfind::UnionFind::new(network.routers.len()),
-        );
-        network.routers.iter().for_each(|_| _ = graph.add_node(()));
-        for ([a, b], link) in network.link_ends().into_iter().zip(&network.links) {
-            graph.add_edge(a.into(), b.into(), link.delay());
-            sets.union(a as usize, b as usize);
+    fn waxman(&self, rng: &mut Rng) -> Vec<Connection> {
+        let mut places = Vec::new();
+        for _ in 0..self.routers {
+            places.push([rng.f64(), rng.f64()]);
         }
-        Self {
-            graph,
-            parts: sets.into_labeling(),
-        }
-    }
-
-    pub fn from(&self, source: RouterId) -> Vec<Option<Micros>> {
-        let found =
-            petgraph::algo::dijkstra(&self.graph, source.into(), None, |link| *link.weight());
-        self.graph
-            .node_indices()
-            .map(|router| found.get(&router).copied())
-            .collect()
-    }
-
-    /// The edges that can reach one of `homes`. With `all`, or if there are none, every router that can.
-    pub fn edges(&self, network: &Network, homes: &[RouterId], all: bool) -> Vec<RouterId> {
-        let reaches = |at: &RouterId| {
-            homes
-                .iter()
-                .any(|&home| self.parts[home as usize] == self.parts[*at as usize])
+        let distance = |a: usize, b: usize| {
+            let [ax, ay] = places[a];
+            let [bx, by] = places[b];
+            (ax - bx).hypot(ay - by)
         };
-        let mut routers: Vec<RouterId> =
-            (0..self.parts.len() as RouterId).filter(reaches).collect();
-        let has_users = |at: &RouterId| network.routers[*at as usize].users > 0;
-        if !all && routers.iter().any(has_users) {
-            routers.retain(has_users);
+
+        let mut connections = Vec::new();
+        for router in 1..places.len() {
+            // Each earlier router draws an exponential number whose mean grows with its distance.
+            // Taking the lowest draws is then a weighted choice without replacement.
+            let mut draws = Vec::with_capacity(router);
+            for earlier in 0..router {
+                let mean = (distance(router, earlier) / WAXMAN_REACH).exp();
+                let draw = -(1.0 - rng.f64()).ln() * mean;
+                draws.push((draw, earlier));
+            }
+            draws.sort_unstable_by(|(a, _), (b, _)| a.total_cmp(b));
+            for &(_, earlier) in draws.iter().take(self.degree as usize) {
+                connections.push(Connection {
+                    earlier_router: earlier,
+                    later_router: router,
+                    length: distance(router, earlier),
+                });
+            }
         }
-        routers
+        connections
     }
 
-    /// Each router's region: the nearest of centres that lie as far apart as they can.
-    pub fn regions(&self, count: u32) -> Vec<u32> {
-        let (mut nearest, mut centre) = (vec![(Micros::MAX, 0); self.parts.len()], 0);
-        for region in 0..count {
-            for (nearest, delay) in nearest.iter_mut().zip(self.from(centre)) {
-                *nearest = (*nearest).min((delay.unwrap_or(Micros::MAX), region));
-            }
-            let linked = nearest
-                .iter()
-                .zip(0..)
-                .filter(|(_, at)| self.graph.neighbors(RouterId::into(*at)).next().is_some());
-            centre = linked
-                .max_by_key(|(nearest, _)| nearest.0)
-                .map_or(0, |(_, at)| at);
+    /// Maps the lengths from 0 to the longest onto the range of delays, in whole microseconds.
+    fn links(&self, connections: &[Connection]) -> Vec<Link> {
+        let mut longest = TINY_LENGTH;
+        for connection in connections {
+            longest = longest.max(connection.length);
         }
-        nearest.into_iter().map(|(_, region)| region).collect()
+        let [lowest_ms, highest_ms] = self.delay_ms;
+        let link = |connection: &Connection| {
+            let exact_ms = lowest_ms + (highest_ms - lowest_ms) * connection.length / longest;
+            let delay_ms = (exact_ms * 1e3).round() / 1e3;
+            let earlier = router_name(connection.earlier_router);
+            let later = router_name(connection.later_router);
+            Link {
+                bandwidth_mbps: self.bandwidth_mbps,
+                ..Link::new(earlier, later, delay_ms)
+            }
+        };
+        connections.iter().map(link).collect()
+    }
+
+    /// Makes edges of the routers with the fewest links. Among equals, later routers come first.
+    fn add_users(&self, network: &mut Network) {
+        let degrees = degrees(network);
+        let mut routers: Vec<usize> = (0..network.routers.len()).collect();
+        routers.sort_by_key(|&router| (degrees[router], Reverse(router)));
+        routers.truncate(self.edges.unwrap_or(self.routers) as usize);
+        for router in routers {
+            network.routers[router].users = USERS_PER_EDGE;
+        }
+    }
+
+    fn add_providers(&self, network: &mut Network, rng: &mut Rng) {
+        for index in 0..self.origins {
+            network.providers.push(Provider {
+                prefix: NameBuf::default().child(format!("p{index}")),
+                router: router_name(rng.usize(..self.routers as usize)),
+                delay_ms: self.origin_delay_ms,
+                ..Provider::default()
+            });
+        }
     }
 }

@@ -11,7 +11,7 @@ use cacheplane_planner::{ControlPlane, Memory, Notice, serially};
 use cacheplane_proto::{Wire, framed_size};
 
 use super::{Event, Simulation};
-use crate::topology::Distances;
+use crate::distances::Distances;
 use crate::{ControlFaults, Scenario};
 
 const RECONNECT_DELAY: Micros = SECOND;
@@ -59,7 +59,7 @@ impl Control {
             ..Stream::default()
         };
         let streams = Distances::new(&scenario.network)
-            .from(seat)
+            .delays_from(seat)
             .into_iter()
             .map(stream)
             .collect();
