@@ -68,7 +68,7 @@ impl World {
             tally.hits += u64::from(!provenance.joined && provenance.holder.get().is_some());
             tally.hops += u64::from(provenance.hops);
             tally.latency += self.now - consumer.since;
-            tally.latencies.add(self.now - consumer.since);
+            tally.latencies.record(self.now - consumer.since);
         }
         self.consumers.finish(id);
     }

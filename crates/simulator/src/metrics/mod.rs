@@ -1,37 +1,13 @@
 //! What a run counts, and the figures that come of it.
 
-use cacheplane_model::{Class, Micros, Network, ratio};
+mod confidence;
+mod latencies;
+
+use cacheplane_model::{Class, Network, ratio};
 use serde::Serialize;
 
-/// Latencies by magnitude, each known to 1 part in 256, so that memory does not grow with the run.
-#[derive(Clone, Default)]
-pub(crate) struct Histogram(Vec<u64>);
-
-impl Histogram {
-    const BITS: u32 = 7;
-
-    #[inline]
-    pub fn add(&mut self, latency: Micros) {
-        let shift = (latency | 1).ilog2().saturating_sub(Self::BITS);
-        let bucket = ((shift as usize) << Self::BITS) + (latency >> shift) as usize;
-        if self.0.len() <= bucket {
-            self.0.resize(bucket + 1, 0);
-        }
-        self.0[bucket] += 1;
-    }
-
-    fn percentile_ms(&self, share: f64) -> f64 {
-        let (wanted, mut seen) = (share * self.0.iter().sum::<u64>() as f64, 0);
-        let bucket = self.0.iter().position(|count| {
-            seen += count;
-            seen as f64 >= wanted
-        });
-        let (bucket, shift) = bucket.map_or((0, 0), |bucket| {
-            (bucket, (bucket >> Self::BITS).saturating_sub(1))
-        });
-        (((bucket - (shift << Self::BITS)) << shift) + (1 << shift) / 2) as f64 / 1e3
-    }
-}
+use self::confidence::half_width;
+use self::latencies::Latencies;
 
 /// The counts of one provider and class.
 #[derive(Clone, Default)]
@@ -48,7 +24,7 @@ pub(crate) struct Tally {
     /// Stored packets when the run ends, and how many of them differ.
     pub copies: u64,
     pub distinct: u64,
-    pub latencies: Histogram,
+    pub latencies: Latencies,
 }
 
 impl Tally {
@@ -66,16 +42,7 @@ impl Tally {
             total.link_bytes += part.link_bytes;
             total.copies += part.copies;
             total.distinct += part.distinct;
-            total
-                .latencies
-                .0
-                .resize(total.latencies.0.len().max(part.latencies.0.len()), 0);
-            total
-                .latencies
-                .0
-                .iter_mut()
-                .zip(&part.latencies.0)
-                .for_each(|(total, count)| *total += count);
+            total.latencies.add(&part.latencies);
         }
         total
     }
@@ -218,24 +185,6 @@ impl Metrics {
     }
 }
 
-/// Student's t at 95%, from a table for few samples and from its expansion for more.
-fn half_width(samples: &[f64]) -> f64 {
-    let (count, mean) = (
-        samples.len() as f64,
-        samples.iter().sum::<f64>() / samples.len() as f64,
-    );
-    let variance = samples
-        .iter()
-        .map(|sample| (sample - mean).powi(2))
-        .sum::<f64>()
-        / (count - 1.0);
-    let expansion = 1.96 + 2.373 / (count - 1.0) + 3.1 / (count - 1.0).powi(2);
-    [12.706, 4.303, 3.182, 2.776, 2.571]
-        .get(samples.len() - 2)
-        .unwrap_or(&expansion)
-        * (variance / count).sqrt()
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Group {
     pub name: String,
@@ -295,29 +244,5 @@ impl Outcome {
             .chain(&self.classes)
             .find(|group| group.name == name)
             .map(|group| &group.metrics)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn percentiles_are_within_half_a_percent() {
-        let mut histogram = Histogram::default();
-        (1..=100_000).for_each(|latency| histogram.add(latency));
-        for share in [0.001, 0.5, 0.95, 0.99] {
-            assert!(
-                (histogram.percentile_ms(share) / (100.0 * share) - 1.0).abs() < 0.005,
-                "{share}"
-            );
-        }
-    }
-
-    #[test]
-    fn intervals_agree_with_students_table() {
-        assert!((half_width(&[1.0, 2.0, 3.0]) - 2.484).abs() < 1e-3);
-        let ten: Vec<f64> = (0..10).map(f64::from).collect();
-        assert!((half_width(&ten) - 2.166).abs() < 2e-3);
     }
 }
