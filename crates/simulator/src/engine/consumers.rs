@@ -1,201 +1,264 @@
-//! Consumers. Each waiting request has a face of its own, as separate applications would.
+//! The applications that ask for names.
+//!
+//! A consumer has one request at a time, and a face of its own, so that overlapping requests look
+//! to a router like separate applications. When its request ends, a consumer is idle until the next
+//! request at the same router.
+//!
+//! Each Interest that a consumer sends is an attempt. An attempt fails when its lifetime ends, or
+//! a short while after a Nack. The consumer then makes another, until it has used up its
+//! retransmissions and the request is lost.
 
 use std::collections::VecDeque;
 
-use cacheplane_forwarder::header::{Provenance, Trail};
-use cacheplane_forwarder::{FaceId, FaceKind, Inbound};
+use cacheplane_forwarder::FaceId;
+use cacheplane_forwarder::header::Provenance;
 use cacheplane_model::{MILLISECOND, Micros, RouterId};
-use cacheplane_ndn::{Interest, InterestBuilder, Name, NameBuf};
+use cacheplane_ndn::{InterestBuilder, Name, NameBuf};
 
-use super::world::{Port, World, name_of};
-use super::{Event, Simulation};
+use super::context::{Clock, Context, Event};
+use super::packet::name_of;
+use crate::Conditions;
+use crate::metrics::Cell;
 
-/// The wait after a Nack, which doubles with each retransmission.
+/// The wait after a Nack, so that its cause can pass. It doubles with each retransmission.
 const BACKOFF: Micros = 100 * MILLISECOND;
+/// This keeps the wait at 3.2 s or less, which is within the usual lifetime of an Interest.
+const MAX_BACKOFF_DOUBLINGS: u32 = 5;
+
+/// An index into the table of consumers.
+pub(super) type ConsumerId = u32;
+
+/// One Interest that a consumer sent.
+#[derive(Clone, Copy)]
+pub(super) struct Attempt {
+    pub(super) consumer: ConsumerId,
+    /// No other attempt of the run has the same number.
+    number: u64,
+}
 
 #[derive(Default)]
 struct Consumer {
     router: RouterId,
     face: FaceId,
     name: NameBuf,
-    since: Micros,
+    requested_at: Micros,
     retransmissions: u32,
-    /// Identifies the Interest that it waits on. 0 when it is idle.
-    attempt: u64,
-    /// Where it is counted, unless it is part of the warm-up.
-    cell: Option<usize>,
+    /// The number of the attempt that it waits for. `None` while it is idle.
+    attempt: Option<u64>,
+    /// Where its request is counted. `None` for a request of the warm-up.
+    cell: Option<Cell>,
 }
 
-#[derive(Default)]
+/// The time at which an attempt has failed, unless it has ended before.
+#[derive(Clone, Copy)]
+struct Deadline {
+    time: Micros,
+    attempt: Attempt,
+}
+
 pub(super) struct Consumers {
     all: Vec<Consumer>,
-    /// By router.
-    idle: Vec<Vec<u32>>,
-    /// Every lifetime is the same, so deadlines come in order and need only one event.
-    deadlines: VecDeque<(Micros, u32, u64)>,
-    attempts: u64,
-    wire: Vec<u8>,
-    pub waiting: usize,
-    pub strays: u64,
+    /// For each router, its idle consumers.
+    idle: Vec<Vec<ConsumerId>>,
+    /// All Interests have the same lifetime, so this is in order of time. One
+    /// [`Event::ConsumerDeadline`] is scheduled whenever it is not empty.
+    deadlines: VecDeque<Deadline>,
+    attempts_made: u64,
+    open_requests: usize,
+    stray_answers: u64,
+    lifetime_ms: u64,
+    must_be_fresh: bool,
+    max_retransmissions: u32,
 }
 
 impl Consumers {
-    pub fn new(routers: usize) -> Self {
+    pub(super) fn new(routers: usize, conditions: &Conditions) -> Self {
         Self {
+            all: Vec::new(),
             idle: vec![Vec::new(); routers],
-            ..Self::default()
+            deadlines: VecDeque::new(),
+            attempts_made: 0,
+            open_requests: 0,
+            stray_answers: 0,
+            lifetime_ms: conditions.lifetime_ms,
+            must_be_fresh: conditions.freshness_ms.is_some(),
+            max_retransmissions: conditions.retransmissions,
         }
     }
 
-    fn finish(&mut self, id: u32) {
+    /// Whether any request is neither answered nor lost yet.
+    #[inline]
+    pub(super) fn are_waiting(&self) -> bool {
+        self.open_requests > 0
+    }
+
+    /// How often Data reached a consumer that was not waiting for it.
+    pub(super) fn stray_answers(&self) -> u64 {
+        self.stray_answers
+    }
+
+    pub(super) fn router_of(&self, id: ConsumerId) -> RouterId {
+        self.all[id as usize].router
+    }
+
+    #[inline]
+    pub(super) fn face_of(&self, id: ConsumerId) -> FaceId {
+        self.all[id as usize].face
+    }
+
+    /// One of a router's idle consumers, which must be given a request next.
+    #[inline]
+    pub(super) fn take_idle(&mut self, router: RouterId) -> Option<ConsumerId> {
+        self.idle[router as usize].pop()
+    }
+
+    /// Adds a consumer, which must be given a request next.
+    pub(super) fn add(&mut self, router: RouterId, face: FaceId) -> ConsumerId {
+        let id = self.all.len() as ConsumerId;
+        self.all.push(Consumer {
+            router,
+            face,
+            ..Consumer::default()
+        });
+        id
+    }
+
+    /// Gives a consumer a name to ask for. Its first attempt must follow.
+    #[inline]
+    pub(super) fn begin_request(&mut self, id: ConsumerId, name: Name<'_>, context: &mut Context) {
         let consumer = &mut self.all[id as usize];
-        consumer.attempt = 0;
-        self.idle[consumer.router as usize].push(id);
-        self.waiting -= 1;
-    }
-}
-
-impl World {
-    #[inline]
-    pub fn on_answer(&mut self, id: u32, wire: &[u8], provenance: &Provenance) {
-        let consumer = &self.consumers.all[id as usize];
-        if consumer.attempt == 0 || consumer.name.as_name() != name_of(wire) {
-            self.consumers.strays += 1;
-            return;
-        }
-        if let Some(tally) = consumer.cell.map(|cell| &mut self.counts.cells[cell]) {
-            tally.aggregated += u64::from(provenance.joined);
-            tally.hits += u64::from(!provenance.joined && provenance.holder.get().is_some());
-            tally.hops += u64::from(provenance.hops);
-            tally.latency += self.now - consumer.since;
-            tally.latencies.record(self.now - consumer.since);
-        }
-        self.consumers.finish(id);
-    }
-
-    pub fn on_refusal(&mut self, id: u32) {
-        let consumer = &self.consumers.all[id as usize];
-        if consumer.attempt > 0 {
-            self.agenda.push(
-                self.now + (BACKOFF << consumer.retransmissions.min(5)),
-                Event::Retry(id, consumer.attempt),
-            );
-        }
-    }
-}
-
-impl Simulation {
-    #[inline]
-    pub(super) fn ask(&mut self, router: RouterId, name: Name<'_>) {
-        let world = &mut self.world;
-        let id = world.consumers.idle[router as usize]
-            .pop()
-            .unwrap_or_else(|| {
-                let (id, face) = (
-                    world.consumers.all.len() as u32,
-                    self.nodes[router as usize]
-                        .forwarder
-                        .add_face(FaceKind::Local),
-                );
-                world.ports[router as usize].push((Port::Consumer(id), face));
-                world.consumers.all.push(Consumer {
-                    router,
-                    face,
-                    ..Consumer::default()
-                });
-                id
-            });
-        let cell = world.measuring_since.map(|_| world.cell(name) as usize);
-        cell.into_iter()
-            .for_each(|cell| world.counts.cells[cell].requests += 1);
-        let consumer = &mut world.consumers.all[id as usize];
         consumer.name.assign(name);
-        (consumer.since, consumer.retransmissions, consumer.cell) = (world.now, 0, cell);
-        world.consumers.waiting += 1;
-        self.express(id);
+        consumer.requested_at = context.now();
+        consumer.retransmissions = 0;
+        consumer.cell = None;
+        if context.meter.is_measuring() {
+            let cell = context.meter.cell_of(name);
+            context.meter.counts.tally(cell).requests += 1;
+            consumer.cell = Some(cell);
+        }
+        self.open_requests += 1;
     }
 
+    /// Starts a consumer's next attempt, and overwrites `wire` with the Interest to send.
     #[inline]
-    fn express(&mut self, id: u32) {
-        let World {
-            now,
-            consumers,
-            conditions,
-            rng,
-            agenda,
-            ..
-        } = &mut self.world;
-        let (now, consumer, mut wire) = (
-            *now,
-            &mut consumers.all[id as usize],
-            std::mem::take(&mut consumers.wire),
-        );
-        consumers.attempts += 1;
-        consumer.attempt = consumers.attempts;
-        let deadline = now + conditions.lifetime_ms * MILLISECOND + 1;
-        if consumers.deadlines.is_empty() {
-            agenda.push(deadline, Event::Deadline);
+    pub(super) fn begin_attempt(
+        &mut self,
+        id: ConsumerId,
+        wire: &mut Vec<u8>,
+        context: &mut Context,
+    ) {
+        self.attempts_made += 1;
+        let attempt = Attempt {
+            consumer: id,
+            number: self.attempts_made,
+        };
+        // The extra microsecond lets the router's PIT entry expire first.
+        let time = context.now() + self.lifetime_ms * MILLISECOND + 1;
+        if self.deadlines.is_empty() {
+            context.clock.schedule_at(time, Event::ConsumerDeadline);
         }
-        consumers
-            .deadlines
-            .push_back((deadline, id, consumer.attempt));
+        self.deadlines.push_back(Deadline { time, attempt });
 
+        let consumer = &mut self.all[id as usize];
+        consumer.attempt = Some(attempt.number);
+        let nonce = context.rng.u32(..);
+        let interest = InterestBuilder {
+            must_be_fresh: self.must_be_fresh,
+            lifetime_ms: Some(self.lifetime_ms),
+            ..InterestBuilder::new(consumer.name.as_name(), nonce)
+        };
         wire.clear();
-        let (must_be_fresh, lifetime_ms) = (
-            conditions.freshness_ms.is_some(),
-            Some(conditions.lifetime_ms),
-        );
-        InterestBuilder {
-            must_be_fresh,
-            lifetime_ms,
-            ..InterestBuilder::new(consumer.name.as_name(), rng.u32(..))
-        }
-        .write(&mut wire);
-        let (router, from) = (consumer.router, Inbound::on(consumer.face));
-        if let Ok(interest) = Interest::parse(&wire) {
-            self.drive(router, |forwarder, out| {
-                forwarder.handle_interest(now, &from, &interest, Trail::default(), out)
-            });
-        }
-        self.world.consumers.wire = wire;
+        interest.write(wire);
     }
 
-    pub(super) fn on_deadline(&mut self) {
-        let World {
-            now,
-            consumers,
-            agenda,
-            ..
-        } = &mut self.world;
-        while let Some(&(deadline, id, attempt)) = consumers.deadlines.front() {
-            if consumers.all[id as usize].attempt == attempt {
-                if deadline > *now {
-                    return agenda.push(deadline, Event::Deadline);
-                }
-                agenda.push(*now, Event::Retry(id, attempt));
-            }
-            consumers.deadlines.pop_front();
-        }
-    }
-
-    pub(super) fn retry(&mut self, id: u32, attempt: u64) {
-        let consumer = &mut self.world.consumers.all[id as usize];
-        if consumer.attempt != attempt {
+    /// Ends a consumer's request with this Data, if it is what the consumer waits for.
+    #[inline]
+    pub(super) fn on_data(
+        &mut self,
+        id: ConsumerId,
+        wire: &[u8],
+        provenance: &Provenance,
+        context: &mut Context,
+    ) {
+        let consumer = &self.all[id as usize];
+        if consumer.attempt.is_none() || consumer.name.as_name() != name_of(wire) {
+            self.stray_answers += 1;
             return;
         }
-        let lost = consumer.retransmissions >= self.world.conditions.retransmissions;
+        if let Some(cell) = consumer.cell {
+            let latency = context.now() - consumer.requested_at;
+            let tally = context.meter.counts.tally(cell);
+            if provenance.joined {
+                tally.aggregated += 1;
+            } else if provenance.holder.get().is_some() {
+                tally.hits += 1;
+            }
+            tally.hops += u64::from(provenance.hops);
+            tally.total_latency += latency;
+            tally.latencies.record(latency);
+        }
+        self.end_request(id);
+    }
+
+    /// Schedules a retry after the backoff.
+    pub(super) fn on_nack(&self, id: ConsumerId, clock: &mut Clock) {
+        let consumer = &self.all[id as usize];
+        let Some(number) = consumer.attempt else {
+            return;
+        };
+        let attempt = Attempt {
+            consumer: id,
+            number,
+        };
+        let backoff = BACKOFF << consumer.retransmissions.min(MAX_BACKOFF_DOUBLINGS);
+        clock.schedule_in(backoff, Event::Retry(attempt));
+    }
+
+    /// Schedules a retry for each attempt whose lifetime has ended, and then the next deadline.
+    pub(super) fn on_deadline(&mut self, clock: &mut Clock) {
+        while let Some(&Deadline { time, attempt }) = self.deadlines.front() {
+            if self.is_open(attempt) {
+                if time > clock.now() {
+                    clock.schedule_at(time, Event::ConsumerDeadline);
+                    return;
+                }
+                clock.schedule_in(0, Event::Retry(attempt));
+            }
+            self.deadlines.pop_front();
+        }
+    }
+
+    /// Gives up on an attempt, and returns whether its consumer must make another. It must not if
+    /// the attempt had already ended, or if it was the last one and the request is lost.
+    pub(super) fn fail(&mut self, attempt: Attempt, context: &mut Context) -> bool {
+        if !self.is_open(attempt) {
+            return false;
+        }
+        let consumer = &mut self.all[attempt.consumer as usize];
+        let tally = consumer.cell.map(|cell| context.meter.counts.tally(cell));
+        if consumer.retransmissions >= self.max_retransmissions {
+            if let Some(tally) = tally {
+                tally.lost += 1;
+            }
+            self.end_request(attempt.consumer);
+            return false;
+        }
         consumer.retransmissions += 1;
-        if let Some(tally) = consumer.cell.map(|cell| &mut self.world.counts.cells[cell]) {
-            *if lost {
-                &mut tally.lost
-            } else {
-                &mut tally.retransmissions
-            } += 1;
+        if let Some(tally) = tally {
+            tally.retransmissions += 1;
         }
-        if lost {
-            self.world.consumers.finish(id)
-        } else {
-            self.express(id)
-        }
+        true
+    }
+
+    /// Whether the attempt's consumer still waits for it.
+    fn is_open(&self, attempt: Attempt) -> bool {
+        self.all[attempt.consumer as usize].attempt == Some(attempt.number)
+    }
+
+    fn end_request(&mut self, id: ConsumerId) {
+        let consumer = &mut self.all[id as usize];
+        consumer.attempt = None;
+        self.idle[consumer.router as usize].push(id);
+        self.open_requests -= 1;
     }
 }

@@ -1,330 +1,289 @@
-//! The controller and its streams. This does what the live agent and controller do around the same two engines.
+//! The control streams between the routers and the controller.
+//!
+//! The controller sits at the router of highest betweenness, and each router has one stream to it.
+//! A message does not cross the simulated links. It arrives after its stream's delay, which is that
+//! of the shortest path between the two routers unless the scenario sets one.
+//!
+//! A stream closes when the router or the controller fails, or when a fault cuts the router off.
+//! The messages that are on their way are then lost, and the router tries to connect again every
+//! second. A scenario's [`ControlFaults`] also lose, repeat, delay and falsify single messages.
+//!
+//! Every message but the opening Hello goes through [`Control::send`], and the bytes of all are
+//! counted in [`Control::count_bytes`].
 
-use cacheplane_forwarder::Prepared;
-use cacheplane_model::message::{Hello, Surroundings};
-use cacheplane_model::report::{FaceStatus, Status};
+use cacheplane_model::message::{Hello, Hints};
 use cacheplane_model::{
     AgentMessage, ControllerMessage, MILLISECOND, Micros, RouterId, SECOND, micros_from_ms,
     micros_from_s,
 };
-use cacheplane_planner::{ControlPlane, Memory, Notice, serially};
+use cacheplane_planner::ControlPlane;
 use cacheplane_proto::{Wire, framed_size};
 
-use super::{Event, Simulation};
+use super::context::{Clock, Context, Event};
+use super::controller::Controller;
+use super::outages::{Outages, Phase};
 use crate::distances::Distances;
 use crate::{ControlFaults, Scenario};
 
+/// How long a router waits before it tries to connect again.
 const RECONNECT_DELAY: Micros = SECOND;
-/// For a router that no link joins to the controller's.
-const DISTANT: Micros = 20 * MILLISECOND;
+/// The delay that is assumed for a router that no path joins to the controller's.
+const DELAY_WITHOUT_PATH: Micros = 20 * MILLISECOND;
+/// Time for the controller to send the first policies, beyond the delays of the streams.
+const STARTUP_MARGIN: Micros = 50 * MILLISECOND;
 
-/// A message names its stream, and is dropped if that has closed.
 pub(super) enum ControlEvent {
+    /// A router's attempt to connect reaches the controller.
     Connect(RouterId),
-    Up(RouterId, u64, AgentMessage),
-    Down(RouterId, u64, ControllerMessage),
+    /// A message reaches the other end of a router's stream.
+    Message {
+        router: RouterId,
+        /// The connection on which it was sent. If that has closed, the message is lost.
+        connection: ConnectionId,
+        message: Message,
+    },
+    /// The control plane asked to be called at this time.
     Timer,
 }
 
-#[derive(Clone, Default)]
-pub(super) struct Stream {
-    /// 0 while it is closed.
-    id: u64,
-    delay: Micros,
-    /// The faults that keep it closed.
-    pub failures: u32,
+impl ControlEvent {
+    pub(super) fn schedule_in(self, delay: Micros, clock: &mut Clock) {
+        clock.schedule_in(delay, Event::Control(Box::new(self)));
+    }
 }
 
+#[derive(Clone)]
+pub(super) enum Message {
+    ToController(AgentMessage),
+    ToRouter(ControllerMessage),
+}
+
+impl Message {
+    /// The bytes that it takes on a gRPC stream.
+    fn bytes(&self) -> usize {
+        match self {
+            Self::ToController(message) => framed_size(&message.to_wire()),
+            Self::ToRouter(message) => framed_size(&message.to_wire()),
+        }
+    }
+}
+
+/// Each opening of a stream gets a number of its own.
+pub(super) type ConnectionId = u64;
+
+/// One router's stream.
+struct Stream {
+    /// `None` while the stream is closed.
+    connection: Option<ConnectionId>,
+    /// The delay one way.
+    delay: Micros,
+    /// The faults that cut the router off from the controller.
+    outages: Outages,
+}
+
+/// The controller and its streams.
 pub(super) struct Control {
-    pub plane: Option<ControlPlane>,
-    pub failures: u32,
-    pub streams: Vec<Stream>,
-    /// What the database would hold.
-    memory: Memory,
-    epoch: u64,
-    opened: u64,
-    timer: Micros,
+    controller: Controller,
+    controller_outages: Outages,
+    /// One for each router.
+    streams: Vec<Stream>,
+    last_connection: ConnectionId,
+    faults: Option<ControlFaults>,
+    ready_at: Micros,
 }
 
 impl Control {
-    pub fn new(scenario: &Scenario) -> Self {
-        let plane = ControlPlane::new(0, scenario.network.clone(), 1, Memory::default(), serially);
-        let ranked = plane.plan().routers.iter().zip(0..);
-        let seat = ranked
-            .max_by(|a, b| a.0.betweenness.total_cmp(&b.0.betweenness))
-            .map_or(0, |best| best.1);
-        let fixed = scenario.conditions.control_delay_ms.map(micros_from_ms);
-        let stream = |delay: Option<Micros>| Stream {
-            delay: fixed.or(delay).unwrap_or(DISTANT),
-            ..Stream::default()
-        };
-        let streams = Distances::new(&scenario.network)
-            .delays_from(seat)
-            .into_iter()
-            .map(stream)
-            .collect();
+    pub(super) fn new(scenario: &Scenario) -> Self {
+        let controller = Controller::new(scenario.network.clone());
+        let controller_router = controller.most_central_router();
+        let fixed_delay = scenario.conditions.control_delay_ms.map(micros_from_ms);
+        let mut streams = Vec::new();
+        for path_delay in Distances::new(&scenario.network).delays_from(controller_router) {
+            streams.push(Stream {
+                connection: None,
+                delay: fixed_delay.or(path_delay).unwrap_or(DELAY_WITHOUT_PATH),
+                outages: Outages::default(),
+            });
+        }
+        let longest_delay = streams.iter().map(|stream| stream.delay).max().unwrap_or(0);
         Self {
-            plane: Some(plane),
-            failures: 0,
+            controller,
+            controller_outages: Outages::default(),
             streams,
-            memory: Memory::default(),
-            epoch: 1,
-            opened: 0,
-            timer: Micros::MAX,
+            last_connection: 0,
+            faults: scenario.conditions.control_faults.clone(),
+            ready_at: 2 * longest_delay + STARTUP_MARGIN,
         }
     }
 
-    pub fn longest_delay(&self) -> Micros {
-        self.streams
-            .iter()
-            .map(|stream| stream.delay)
-            .max()
-            .unwrap_or(0)
-    }
-}
-
-impl Simulation {
-    fn schedule(&mut self, delay: Micros, event: ControlEvent) {
-        self.world
-            .agenda
-            .push(self.world.now + delay, Event::Control(Box::new(event)));
+    /// The time by which every router has connected and received its first policy. Requests start
+    /// then, and the times of faults count from then.
+    pub(super) fn ready_at(&self) -> Micros {
+        self.ready_at
     }
 
-    pub(super) fn connect_in(&mut self, wait: Micros, router: RouterId) {
-        self.schedule(
-            wait + self.control.streams[router as usize].delay,
-            ControlEvent::Connect(router),
-        );
+    /// `None` while the controller is down.
+    pub(super) fn plane(&self) -> Option<&ControlPlane> {
+        self.controller.plane.as_ref()
     }
 
-    pub(super) fn close_stream(&mut self, router: RouterId) {
-        let now = self.world.now;
-        if std::mem::take(&mut self.control.streams[router as usize].id) > 0 {
-            self.nodes[router as usize]
-                .forwarder
-                .set_connected(now, false);
-            self.with_plane(|plane| plane.disconnect(now, router));
-            self.connect_in(RECONNECT_DELAY, router);
-        }
+    /// The connection that a router has, if its stream is open.
+    pub(super) fn connection(&self, router: RouterId) -> Option<ConnectionId> {
+        self.streams[router as usize].connection
     }
 
-    pub(super) fn stop_controller(&mut self) {
-        self.control.plane = None;
-        (0..self.nodes.len() as RouterId).for_each(|router| self.close_stream(router));
+    /// Whether the controller is up, and the router is not cut off from it.
+    pub(super) fn accepts(&self, router: RouterId) -> bool {
+        !self.controller_outages.is_down() && !self.streams[router as usize].outages.is_down()
     }
 
-    pub(super) fn start_controller(&mut self) {
-        let (control, network) = (&mut self.control, self.scenario.network.clone());
-        control.epoch += 1;
-        control.plane = Some(ControlPlane::new(
-            self.world.now,
-            network,
-            control.epoch,
-            control.memory.clone(),
-            serially,
-        ));
-        self.with_plane(|_| {});
+    /// Has a router try to connect now.
+    pub(super) fn connect(&self, router: RouterId, clock: &mut Clock) {
+        let delay = self.streams[router as usize].delay;
+        ControlEvent::Connect(router).schedule_in(delay, clock);
     }
 
-    /// Calls on the control plane, unless it is down, and sees to what that leaves behind.
-    fn with_plane(&mut self, call: impl FnOnce(&mut ControlPlane)) {
-        let Some(plane) = &mut self.control.plane else {
+    /// Has a router try to connect after a pause.
+    pub(super) fn connect_later(&self, router: RouterId, clock: &mut Clock) {
+        let delay = self.streams[router as usize].delay;
+        ControlEvent::Connect(router).schedule_in(RECONNECT_DELAY + delay, clock);
+    }
+
+    /// Opens a router's stream. The Hello has travelled with the attempt to connect, so the
+    /// controller gets it at once.
+    pub(super) fn open(&mut self, router: RouterId, hello: Hello, context: &mut Context) {
+        let now = context.now();
+        self.last_connection += 1;
+        self.streams[router as usize].connection = Some(self.last_connection);
+        self.call_plane(context, |plane| {
+            // The Hello names a router of the network, so it is not refused.
+            let _ = plane.connect(now, &hello);
+        });
+        self.count_bytes(&Message::ToController(AgentMessage::Hello(hello)), context);
+    }
+
+    /// Closes a router's stream, which must be open. The router will try to connect again.
+    pub(super) fn close(&mut self, router: RouterId, context: &mut Context) {
+        let now = context.now();
+        self.streams[router as usize].connection = None;
+        self.call_plane(context, |plane| plane.disconnect(now, router));
+        self.connect_later(router, &mut context.clock);
+    }
+
+    /// Notes that a fault which cuts a router off begins or ends. The caller closes the stream.
+    pub(super) fn record_cut_off(&mut self, router: RouterId, phase: Phase) {
+        self.streams[router as usize].outages.record(phase);
+    }
+
+    /// Notes that a fault of the controller begins or ends, and stops or starts it accordingly.
+    /// When it has stopped, the caller closes the streams.
+    pub(super) fn record_controller_fault(&mut self, phase: Phase, context: &mut Context) {
+        if !self.controller_outages.record(phase) {
             return;
-        };
-        call(plane);
-        for notice in plane.take_notices() {
-            match notice {
-                Notice::Plan(plan, _) => self
-                    .control
-                    .memory
-                    .allocations
-                    .clone_from(&plan.allocations),
-                Notice::Presence(router, presence) => {
-                    _ = self.control.memory.presences.insert(router, presence)
-                }
-                Notice::Period(_) => {}
+        }
+        match phase {
+            Phase::Begins => self.controller.stop(),
+            Phase::Ends => {
+                self.controller.start(context.now());
+                self.send_controller_messages(context);
             }
         }
-        let (messages, due) = (
-            plane.take_messages(),
-            plane.next_timeout().max(self.world.now),
-        );
-        if due < self.control.timer {
-            self.control.timer = due;
-            self.schedule(due - self.world.now, ControlEvent::Timer);
-        }
-        for (router, mut message) in messages {
-            if let (ControllerMessage::Hints(hints), Some(faults)) =
-                (&mut message, self.control_faults())
-            {
-                for hint in hints.holders.iter_mut().chain(&mut hints.adopters) {
-                    if self.world.rng.f64() < faults.wrong_hints {
-                        hint.1 = Some(self.world.rng.u32(..=self.nodes.len() as u32));
-                    }
-                }
-            }
-            self.carry(router, message, ControlEvent::Down);
-        }
     }
 
-    pub(super) fn send_up(&mut self, router: RouterId, message: AgentMessage) {
-        self.carry(router, message, ControlEvent::Up);
-    }
-
-    fn control_faults(&self) -> Option<ControlFaults> {
-        let since = self.world.now.checked_sub(self.start)?;
-        self.scenario
-            .conditions
-            .control_faults
-            .clone()
-            .filter(|faults| faults.until_s.is_none_or(|end| since < micros_from_s(end)))
-    }
-
-    fn count_bytes(&mut self, message: &impl Wire) {
-        let bytes = framed_size(&message.to_wire());
-        self.world.counts.control_bytes += bytes as u64;
-        self.control
-            .plane
-            .iter_mut()
-            .for_each(|plane| plane.count_control_bytes(bytes));
-    }
-
-    fn carry<M: Wire + Clone>(
+    /// Gives the controller a message that has reached it.
+    pub(super) fn on_message(
         &mut self,
         router: RouterId,
-        message: M,
-        event: fn(RouterId, u64, M) -> ControlEvent,
+        message: AgentMessage,
+        context: &mut Context,
     ) {
-        let Stream {
-            id: id @ 1..,
-            delay,
-            ..
-        } = self.control.streams[router as usize]
-        else {
+        let now = context.now();
+        self.call_plane(context, |plane| plane.handle(now, router, message));
+    }
+
+    pub(super) fn on_timer(&mut self, context: &mut Context) {
+        let now = context.now();
+        if self.controller.take_timer(now) {
+            self.call_plane(context, |plane| plane.handle_timeout(now));
+        }
+    }
+
+    /// Sends a message on a router's stream, in either direction. On a closed stream it is dropped
+    /// and not counted.
+    pub(super) fn send(&mut self, router: RouterId, message: Message, context: &mut Context) {
+        let stream = &self.streams[router as usize];
+        let delay = stream.delay;
+        let Some(connection) = stream.connection else {
             return;
         };
-        self.count_bytes(&message);
-        let Some(faults) = self.control_faults() else {
-            return self.schedule(delay, event(router, id, message));
-        };
-        for chance in [1.0 - faults.loss, faults.repeat] {
-            if self.world.rng.f64() < chance {
-                let jitter = micros_from_ms(self.world.rng.f64() * faults.jitter_ms);
-                self.schedule(delay + jitter, event(router, id, message.clone()));
-            }
-        }
-    }
+        self.count_bytes(&message, context);
 
-    pub(super) fn on_control(&mut self, event: ControlEvent) {
-        let (now, open) = (self.world.now, |router: RouterId, id| {
-            self.control.streams[router as usize].id == id
-        });
-        match event {
-            ControlEvent::Connect(router) => self.connect(router),
-            ControlEvent::Up(router, id, message) if open(router, id) => {
-                self.with_plane(|plane| plane.handle(now, router, message))
-            }
-            ControlEvent::Down(router, id, message) if open(router, id) => {
-                self.receive(router, message)
-            }
-            ControlEvent::Timer if self.control.timer == now => {
-                self.control.timer = Micros::MAX;
-                self.with_plane(|plane| plane.handle_timeout(now));
-            }
-            _ => {}
-        }
-    }
-
-    fn connect(&mut self, router: RouterId) {
-        let (now, at) = (self.world.now, router as usize);
-        if self.control.failures + self.control.streams[at].failures + self.nodes[at].failures > 0 {
-            return self.connect_in(RECONNECT_DELAY, router);
-        }
-        self.control.opened += 1;
-        self.control.streams[at].id = self.control.opened;
-        let hello = Hello {
-            router: self.scenario.network.routers[at].name.clone(),
-            version: self.policy(router).version,
-            address: None,
-        };
-        self.with_plane(|plane| _ = plane.connect(now, &hello));
-        self.count_bytes(&AgentMessage::Hello(hello));
-        self.drive(router, |forwarder, _| forwarder.set_connected(now, true));
-        self.tell_surroundings(router);
-    }
-
-    pub(super) fn tell_surroundings(&mut self, router: RouterId) {
-        let prefixes = self
-            .forwarder(router)
-            .rib()
-            .iter()
-            .map(|(prefix, _)| prefix.clone())
-            .collect();
-        let lost = self
-            .world
-            .lanes_from(router)
-            .filter(|(out, _)| !out.believed_up)
-            .map(|(out, _)| out.to)
-            .collect();
-        self.send_up(
+        let arrival = |message| ControlEvent::Message {
             router,
-            AgentMessage::Surroundings(Surroundings { prefixes, lost }),
-        );
+            connection,
+            message,
+        };
+        let Some(faults) = self.active_faults(context.now()) else {
+            arrival(message).schedule_in(delay, &mut context.clock);
+            return;
+        };
+        // The message and its repetition are drawn independently, each with its own jitter.
+        for chance_of_arrival in [1.0 - faults.loss, faults.repeat] {
+            if context.rng.f64() < chance_of_arrival {
+                let jitter = micros_from_ms(context.rng.f64() * faults.jitter_ms);
+                arrival(message.clone()).schedule_in(delay + jitter, &mut context.clock);
+            }
+        }
     }
 
-    pub(super) fn apply(&mut self, router: RouterId, prepared: Prepared) {
-        let (now, links) = (
-            self.world.now,
-            self.world
-                .lanes_from(router)
-                .map(|(out, back)| (out.to, back.face))
-                .collect(),
-        );
-        self.drive(router, |forwarder, _| {
-            forwarder.set_links(links);
-            forwarder.apply(now, prepared);
-        });
+    /// Counts a message for the run's figures, and for the control plane, which keeps its traffic
+    /// within an allowance.
+    fn count_bytes(&mut self, message: &Message, context: &mut Context) {
+        let bytes = message.bytes();
+        context.meter.counts.control_bytes += bytes as u64;
+        if let Some(plane) = &mut self.controller.plane {
+            plane.count_control_bytes(bytes);
+        }
     }
 
-    fn receive(&mut self, router: RouterId, message: ControllerMessage) {
-        let now = self.world.now;
-        match message {
-            ControllerMessage::Policy(update) => {
-                let (reply, prepared) = self.nodes[router as usize].intake.accept(&update);
-                prepared
-                    .into_iter()
-                    .for_each(|prepared| self.apply(router, prepared));
-                self.send_up(router, AgentMessage::Reply(reply));
+    /// Calls the control plane, unless the controller is down, and sends what it has to say.
+    fn call_plane(&mut self, context: &mut Context, call: impl FnOnce(&mut ControlPlane)) {
+        if let Some(plane) = &mut self.controller.plane {
+            call(plane);
+            self.send_controller_messages(context);
+        }
+    }
+
+    fn send_controller_messages(&mut self, context: &mut Context) {
+        for (router, mut message) in self.controller.finish_call(&mut context.clock) {
+            if let ControllerMessage::Hints(hints) = &mut message {
+                self.falsify(hints, context);
             }
-            ControllerMessage::Hints(hints) => {
-                self.drive(router, |forwarder, _| forwarder.handle_hints(now, &hints))
+            self.send(router, Message::ToRouter(message), context);
+        }
+    }
+
+    /// Makes some hints name a router at random, if the scenario asks for that.
+    fn falsify(&self, hints: &mut Hints, context: &mut Context) {
+        let Some(faults) = self.active_faults(context.now()) else {
+            return;
+        };
+        // The range includes one id that no router has.
+        let any_id = ..=self.streams.len() as RouterId;
+        for (_, router) in hints.holders.iter_mut().chain(&mut hints.adopters) {
+            if context.rng.f64() < faults.wrong_hints {
+                *router = Some(context.rng.u32(any_id));
             }
-            ControllerMessage::Purge(prefix) => self.drive(router, |forwarder, _| {
-                _ = forwarder.purge(now, prefix.as_name(), usize::MAX)
-            }),
-            ControllerMessage::Poll { round } => {
-                let faces = self
-                    .world
-                    .lanes_from(router)
-                    .take(Status::MAX_FACES)
-                    .zip(1..)
-                    .map(|((out, back), id)| FaceStatus {
-                        id,
-                        uri: String::new(),
-                        neighbour: Some(
-                            self.scenario.network.routers[out.to as usize].name.clone(),
-                        ),
-                        up: out.believed_up,
-                        received: back.sent,
-                        sent: out.sent,
-                    });
-                let faces = faces.collect();
-                self.drive(router, |forwarder, out| {
-                    let mut report = forwarder.report(now, round);
-                    report.status.faces = faces;
-                    out.told.push(AgentMessage::Report(Box::new(report)));
-                });
-            }
+        }
+    }
+
+    /// The faults of single messages, if they apply at this time. They spare the first policies.
+    fn active_faults(&self, now: Micros) -> Option<&ControlFaults> {
+        let elapsed = now.checked_sub(self.ready_at)?;
+        let faults = self.faults.as_ref()?;
+        match faults.until_s {
+            Some(until_s) if elapsed >= micros_from_s(until_s) => None,
+            _ => Some(faults),
         }
     }
 }

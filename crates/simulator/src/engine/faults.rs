@@ -1,112 +1,135 @@
-//! Links, routers and the controller failing and coming back.
+//! Makes links, routers and the controller fail and come back, as the scenario says.
+//!
+//! A fault takes effect at once, but routers learn of a link's state only from their probes. Probes
+//! are not simulated. Instead an event tells each router of the change when its probes would have.
 
-use cacheplane_forwarder::{Intake, LINK_TIMEOUT, PROBE_INTERVAL};
-use cacheplane_model::{RouterId, micros_from_s};
+use std::collections::HashMap;
 
-use super::world::Port;
-use super::{Event, Simulation};
+use cacheplane_forwarder::{LINK_TIMEOUT, PROBE_INTERVAL};
+use cacheplane_model::{Micros, Network, RouterId, micros_from_s};
+
+use super::context::{Clock, Event};
+use super::links::LaneId;
+use super::outages::Phase;
+use super::router::Router;
+use super::world::World;
+use crate::{Fault, Scenario};
+
+/// What a fault takes down.
+#[derive(Clone, Copy)]
+pub(super) enum Component {
+    /// The link that this lane belongs to.
+    Link(LaneId),
+    Router(RouterId),
+    ControlStream(RouterId),
+    Controller,
+}
+
+impl Component {
+    /// The fault must be valid for the network, whose routers have these ids.
+    fn of(fault: &Fault, network: &Network, ids: &HashMap<&str, RouterId>) -> Self {
+        if let Some([a, b]) = &fault.link
+            && let Some(link) = network.links.iter().position(|link| link.joins(a, b))
+        {
+            Self::Link(LaneId::forward(link))
+        } else if let Some(name) = &fault.router {
+            Self::Router(ids[name.as_str()])
+        } else if let Some(name) = &fault.cut_off {
+            Self::ControlStream(ids[name.as_str()])
+        } else {
+            Self::Controller
+        }
+    }
+}
 
 pub(super) enum FaultEvent {
-    /// The scenario's fault at this index begins, or with `false` ends.
-    Turn(usize, bool),
-    /// The sender on this lane learns from its probes how the link is.
-    Notice(u32),
+    /// A fault of the scenario begins or ends.
+    Change(Component, Phase),
+    /// The router that sends on this lane learns whether its link is up.
+    LinkNoticed(LaneId),
 }
 
-fn count(failures: &mut u32, begins: bool) -> bool {
-    *failures = if begins { *failures + 1 } else { *failures - 1 };
-    *failures == u32::from(begins)
+/// Schedules the beginning and the end of each of the scenario's faults. Their times count from
+/// `start`.
+pub(super) fn schedule(scenario: &Scenario, start: Micros, clock: &mut Clock) {
+    let ids = scenario.network.router_ids();
+    for fault in &scenario.conditions.faults {
+        let component = Component::of(fault, &scenario.network, &ids);
+        let event = |phase| Event::Fault(FaultEvent::Change(component, phase));
+        clock.schedule_at(start + micros_from_s(fault.at_s), event(Phase::Begins));
+        if let Some(until_s) = fault.until_s {
+            clock.schedule_at(start + micros_from_s(until_s), event(Phase::Ends));
+        }
+    }
 }
 
-impl Simulation {
-    pub(super) fn schedule_faults(&mut self) {
-        for (index, fault) in self.scenario.conditions.faults.iter().enumerate() {
-            for (time, begins) in [(fault.at_s, true)]
-                .into_iter()
-                .chain(fault.until_s.map(|end| (end, false)))
-            {
-                self.world.agenda.push(
-                    self.start + micros_from_s(time),
-                    Event::Fault(FaultEvent::Turn(index, begins)),
-                );
-            }
+pub(super) fn handle(event: FaultEvent, routers: &mut [Router], world: &mut World) {
+    match event {
+        FaultEvent::Change(Component::Link(lane), phase) => change_link(lane, phase, world),
+        FaultEvent::Change(Component::Router(id), phase) => {
+            change_router(id, &mut routers[id as usize], phase, world);
+        }
+        FaultEvent::Change(Component::ControlStream(id), phase) => {
+            world.control.record_cut_off(id, phase);
+            routers[id as usize].disconnect(world);
+        }
+        FaultEvent::Change(Component::Controller, phase) => {
+            change_controller(phase, routers, world);
+        }
+        FaultEvent::LinkNoticed(lane) => {
+            let sender = world.links.sender(lane);
+            routers[sender as usize].notice_link(lane, world);
         }
     }
+}
 
-    pub(super) fn on_fault(&mut self, event: FaultEvent) {
-        let (index, begins) = match event {
-            FaultEvent::Turn(index, begins) => (index, begins),
-            FaultEvent::Notice(lane) => return self.notice(lane),
-        };
-        let (network, fault) = (
-            self.scenario.network.clone(),
-            self.scenario.conditions.faults[index].clone(),
-        );
-        let id = |name: &String| network.router_ids()[name.as_str()];
-        if let Some(link) = fault
-            .link
-            .and_then(|[a, b]| network.links.iter().position(|link| link.joins(&a, &b)))
-        {
-            self.turn_link(2 * link as u32, begins);
-        } else if let Some(router) = fault.router.as_ref().map(id) {
-            self.turn_router(router, begins);
-        } else if let Some(router) = fault.cut_off.as_ref().map(id) {
-            count(&mut self.control.streams[router as usize].failures, begins);
-            self.close_stream(router);
-        } else if count(&mut self.control.failures, begins) {
-            if begins {
-                self.stop_controller()
-            } else {
-                self.start_controller()
-            }
+/// Changes both lanes of the link that `lane` belongs to.
+fn change_link(lane: LaneId, phase: Phase, world: &mut World) {
+    // It takes a long silence to give a link up, but only one probe to see it back.
+    let time_to_notice = match phase {
+        Phase::Begins => LINK_TIMEOUT,
+        Phase::Ends => PROBE_INTERVAL,
+    };
+    for lane in [lane, lane.reverse()] {
+        let has_changed = world.links[lane].outages.record(phase);
+        if has_changed {
+            notice_in(time_to_notice, lane, world);
         }
     }
+}
 
-    fn turn_link(&mut self, lane: u32, begins: bool) {
-        for lane in [lane, lane ^ 1] {
-            if count(&mut self.world.lanes[lane as usize].failures, begins) {
-                let noticed = self.world.now + if begins { LINK_TIMEOUT } else { PROBE_INTERVAL };
-                self.world
-                    .agenda
-                    .push(noticed, Event::Fault(FaultEvent::Notice(lane)));
-            }
+/// A router takes all its links down with it.
+fn change_router(id: RouterId, router: &mut Router, phase: Phase, world: &mut World) {
+    let has_changed = router.outages.record(phase);
+    if !has_changed {
+        return;
+    }
+    match phase {
+        Phase::Begins => router.crash(world),
+        Phase::Ends => router.restart(world),
+    }
+    let lanes = world.links.outgoing(id).to_vec();
+    for lane in lanes {
+        change_link(lane, phase, world);
+        if phase == Phase::Ends {
+            // A router that starts believes that every link is up, until its probes say otherwise.
+            world.links[lane].believed_up = true;
+            notice_in(LINK_TIMEOUT, lane, world);
         }
     }
+}
 
-    fn notice(&mut self, index: u32) {
-        let (now, back) = (self.world.now, &self.world.lanes[index as usize ^ 1]);
-        let (router, face, up) = (back.to, back.face, back.failures == 0);
-        if std::mem::replace(&mut self.world.lanes[index as usize].believed_up, up) != up {
-            self.drive(router, |forwarder, out| {
-                forwarder.set_face_up(now, face, up, out)
-            });
-            self.tell_surroundings(router);
+fn change_controller(phase: Phase, routers: &mut [Router], world: &mut World) {
+    let context = &mut world.context;
+    world.control.record_controller_fault(phase, context);
+    if phase == Phase::Begins {
+        for router in routers {
+            router.disconnect(world);
         }
     }
+}
 
-    fn turn_router(&mut self, router: RouterId, begins: bool) {
-        if !count(&mut self.nodes[router as usize].failures, begins) {
-            return;
-        }
-        if begins {
-            self.close_stream(router);
-            self.nodes[router as usize].forwarder = self.boot(router);
-        } else {
-            let (saved, mut intake) = (self.policy(router).clone(), Intake::default());
-            self.apply(router, intake.adopt(saved));
-        }
-        for (port, _) in self.world.ports[router as usize].clone() {
-            if let Port::Lane(lane) = port {
-                self.turn_link(lane, begins);
-                if !begins {
-                    // A router that starts takes every link for up, until its probes say otherwise.
-                    self.world.lanes[lane as usize].believed_up = true;
-                    self.world.agenda.push(
-                        self.world.now + LINK_TIMEOUT,
-                        Event::Fault(FaultEvent::Notice(lane)),
-                    );
-                }
-            }
-        }
-    }
+fn notice_in(delay: Micros, lane: LaneId, world: &mut World) {
+    let event = Event::Fault(FaultEvent::LinkNoticed(lane));
+    world.context.clock.schedule_in(delay, event);
 }

@@ -1,175 +1,146 @@
-//! The discrete-event loop.
+//! One run of a scenario, as a discrete-event simulation.
+//!
+//! # The model
+//!
+//! Each router ([`router`]) runs the real forwarder, and the controller ([`controller`]) runs the
+//! real control plane. Neither takes any time to compute. The rest is modelled:
+//!
+//! - [`consumers`] ask their router for names, and ask again when no answer comes.
+//! - [`links`] carry packets between routers, with a delay and perhaps a bandwidth.
+//! - [`origins`] answer the Interests that no store could.
+//! - [`control`] streams carry messages between each router and the controller.
+//! - [`faults`] take links, routers, control streams and the controller down for a while.
+//!
+//! # The event loop
+//!
+//! Whatever takes time is an [`Event`] on the clock's [`agenda`]: a packet that arrives, a timer
+//! that is due, a fault that begins. [`Simulation::step`] takes the earliest event, moves the clock
+//! to its time, and hands it to the part that it concerns. That part may schedule further events.
+//! For example, a packet is given to its router's forwarder, which sends other packets into the
+//! [`world`], where a link schedules the arrival of each at the next router.
+//!
+//! Requests are not events. [`Simulation::replay`] runs the loop up to the time of the next request
+//! and then makes it, so that a trace is never held in memory.
+//!
+//! Events of the same time happen in the order in which they were scheduled, and all random numbers
+//! come from the seed. So a scenario and a seed always give the same results.
 
 mod agenda;
 mod consumers;
+mod context;
 mod control;
+mod controller;
 mod faults;
 mod links;
+mod meter;
 mod origins;
+mod outages;
+mod packet;
+mod router;
 mod world;
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
 use cacheplane_formats::FileError;
-use cacheplane_forwarder::header::Sighting;
-use cacheplane_forwarder::{FaceId, FaceKind, Forwarder, Inbound, Intake, Route};
+use cacheplane_forwarder::Forwarder;
 use cacheplane_model::network::Software;
-use cacheplane_model::{
-    Capacity, MILLISECOND, Micros, NameKey, Network, Policy, RouterId, fixed_hash,
-};
-use cacheplane_ndn::{Data, Interest, Name};
+use cacheplane_model::{Capacity, Micros, NameKey, Network, Policy, RouterId};
+use cacheplane_ndn::Name;
 use cacheplane_planner::ControlPlane;
 
-use self::control::{Control, ControlEvent};
-use self::faults::FaultEvent;
-use self::links::Flight;
-use self::world::{Port, World};
+use self::consumers::Attempt;
+use self::context::Event;
+use self::control::{ControlEvent, Message};
+use self::packet::Delivery;
+use self::router::Router;
+use self::world::World;
 use crate::metrics::Counts;
 use crate::workload::Arrivals;
 use crate::{Arrival, Outcome, Scenario};
 
-/// A silence of more periods than this is cut short, so that a sparse trace is not mostly empty reports.
-const LONGEST_SILENCE: u64 = 100;
+/// A longer silence between two requests is cut to this many periods. Otherwise a sparse trace
+/// would spend most of its run on empty reports.
+const LONGEST_SILENCE_PERIODS: u64 = 100;
+/// Progress is reported once for this many requests, so that reporting costs next to nothing.
+const PROGRESS_BATCH: u64 = 4096;
 
-enum Event {
-    /// With the cell that its name is counted in.
-    Arrive(RouterId, FaceId, Flight, u32),
-    /// A lane has sent a packet, and can take the next.
-    LaneFree(u32),
-    Timer(RouterId),
-    /// The consumers' earliest deadline.
-    Deadline,
-    /// A consumer asks again, unless its attempt has been answered.
-    Retry(u32, u64),
-    Control(Box<ControlEvent>),
-    Fault(FaultEvent),
-}
-
-struct Node {
-    forwarder: Forwarder,
-    intake: Intake,
-    /// When its earliest timer event is.
-    timer: Micros,
-    /// The faults that keep it down.
-    failures: u32,
-}
-
+/// One run of a scenario: its routers, its controller and all between them, in virtual time.
+///
+/// Either [`replay`](Self::replay) the scenario's requests, or make your own with
+/// [`request`](Self::request), [`advance`](Self::advance) and [`settle`](Self::settle). A method
+/// that takes a router's id panics if the network has no such router.
 pub struct Simulation {
     scenario: Scenario,
     seed: u64,
-    nodes: Vec<Node>,
+    routers: Vec<Router>,
     world: World,
-    control: Control,
-    /// When the first request may come: by then every router has its policy.
-    start: Micros,
-}
-
-/// A stock NFD is stood in for by an agent without a store.
-fn with_agents_only(network: &Arc<Network>) -> Arc<Network> {
-    let mut network = network.clone();
-    for at in 0..network.routers.len() {
-        if network.routers[at].forwarder == Some(Software::Nfd) {
-            let router = &mut Arc::make_mut(&mut network).routers[at];
-            (router.forwarder, router.cache, router.rentable) =
-                (None, Some(Capacity::Packets(0)), Some(Capacity::Packets(0)));
-        }
-    }
-    network
 }
 
 impl Simulation {
-    /// Starts the routers and the controller, and runs until every router has its policy.
+    /// Starts the routers and the controller, and runs until every router has its policy. It fails
+    /// if the scenario is not valid.
     pub fn new(scenario: &Scenario, seed: u64) -> Result<Self, FileError> {
         scenario.validate().map_err(FileError::new)?;
         let scenario = Scenario {
-            network: with_agents_only(&scenario.network),
+            network: replace_nfd_with_agents(&scenario.network),
             ..scenario.clone()
         };
-        let (world, control) = (World::new(&scenario, seed), Control::new(&scenario));
-        let start = 2 * control.longest_delay() + 50 * MILLISECOND;
+        let mut world = World::new(&scenario, seed);
+        let mut routers = Vec::new();
+        for id in 0..scenario.network.routers.len() as RouterId {
+            routers.push(Router::new(id, seed, &mut world));
+            world.control.connect(id, &mut world.context.clock);
+        }
+        let start = world.control.ready_at();
+        faults::schedule(&scenario, start, &mut world.context.clock);
+
         let mut simulation = Self {
             scenario,
             seed,
-            nodes: Vec::new(),
+            routers,
             world,
-            control,
-            start,
         };
-        for router in 0..simulation.scenario.network.routers.len() as RouterId {
-            let forwarder = simulation.boot(router);
-            simulation.nodes.push(Node {
-                forwarder,
-                intake: Intake::default(),
-                timer: Micros::MAX,
-                failures: 0,
-            });
-            simulation.connect_in(0, router);
-        }
-        simulation.schedule_faults();
+        // Events at the start itself, such as a fault at 0 s, belong to the run.
         simulation.run_until(start - 1);
-        simulation.world.now = start;
+        simulation.world.context.clock.skip_to(start);
         Ok(simulation)
     }
 
-    /// A forwarder with a face for each of the router's ports. The faces have the same ids at every boot.
-    fn boot(&mut self, router: RouterId) -> Forwarder {
-        let mut forwarder = Forwarder::new(fixed_hash(
-            &[self.seed, router.into()].map(u64::to_le_bytes).concat(),
-        ));
-        for (port, face) in &mut self.world.ports[router as usize] {
-            *face = forwarder.add_face(if matches!(port, Port::Lane(_)) {
-                FaceKind::Agent
-            } else {
-                FaceKind::Local
-            });
-            match *port {
-                Port::Lane(lane) => self.world.lanes[lane as usize ^ 1].face = *face,
-                Port::Origin(at) => {
-                    _ = forwarder.rib_mut().add(
-                        self.scenario.network.providers[at].prefix.as_name(),
-                        Route::to(*face),
-                    )
-                }
-                Port::Consumer(_) => {}
-            }
-        }
-        forwarder
-    }
-
-    /// Plays the scenario's requests, and waits for the last to end. `progress` is told of further requests.
+    /// Makes the scenario's requests, and runs until the last has ended. Now and then `progress` is
+    /// called with the number of requests that were made since its last call.
+    ///
+    /// It fails if the trace cannot be used, or if the warm-up leaves no request to measure.
     pub fn replay(&mut self, progress: &dyn Fn(u64)) -> Result<(), FileError> {
-        const BATCH: u64 = 4096;
-        let (mut arrivals, mut arrival) = (
-            Arrivals::new(&self.scenario, self.seed)?,
-            Arrival::default(),
-        );
-        let (conditions, warmup) = (self.scenario.conditions.clone(), self.scenario.warmup());
-        let timeless = conditions.faults.is_empty() && conditions.freshness_ms.is_none();
-        let longest = if timeless {
-            LONGEST_SILENCE * self.scenario.network.period()
-        } else {
-            Micros::MAX
-        };
-        let (mut count, mut previous) = (0, 0);
+        let mut arrivals = Arrivals::new(&self.scenario, self.seed)?;
+        let sequential = self.scenario.conditions.sequential;
+        let warmup = self.scenario.warmup();
+        let longest_silence = self.longest_silence();
+
+        let mut arrival = Arrival::default();
+        let mut previous_time = 0;
+        let mut count = 0;
         while arrivals.next_into(&mut arrival)? {
-            match arrival.time.filter(|_| !conditions.sequential) {
-                Some(time) => {
-                    self.advance((time - std::mem::replace(&mut previous, time)).min(longest))
+            match arrival.time {
+                Some(time) if !sequential => {
+                    self.advance((time - previous_time).min(longest_silence));
+                    previous_time = time;
                 }
-                None => self.settle(),
+                _ => self.settle(),
             }
             if count == warmup {
                 self.world.start_measuring();
             }
-            self.ask(arrival.router, arrival.name.as_name());
+            let router = &mut self.routers[arrival.router as usize];
+            router.request(arrival.name.as_name(), &mut self.world);
             count += 1;
-            if count % BATCH == 0 {
-                progress(BATCH);
+            if count % PROGRESS_BATCH == 0 {
+                progress(PROGRESS_BATCH);
             }
         }
-        progress(count % BATCH);
+        progress(count % PROGRESS_BATCH);
         self.settle();
+
         if count <= warmup {
             return Err(FileError::new(format!(
                 "the warm-up of {warmup} requests leaves none of the {count} to measure"
@@ -178,177 +149,187 @@ impl Simulation {
         Ok(())
     }
 
-    /// Has a consumer at this router ask for a name now, and counts the request.
+    /// The longest time to wait between two requests. Silences are kept whole where their length
+    /// matters: when there are faults, or Data can go stale.
+    fn longest_silence(&self) -> Micros {
+        let conditions = &self.scenario.conditions;
+        if conditions.faults.is_empty() && conditions.freshness_ms.is_none() {
+            LONGEST_SILENCE_PERIODS * self.scenario.network.period()
+        } else {
+            Micros::MAX
+        }
+    }
+
+    /// Has a consumer at this router ask for a name now. This ends the warm-up, so the request is
+    /// counted.
     pub fn request(&mut self, router: RouterId, name: Name<'_>) {
         self.world.start_measuring();
-        self.ask(router, name);
+        self.routers[router as usize].request(name, &mut self.world);
     }
 
+    /// Runs for this many microseconds of virtual time.
     pub fn advance(&mut self, duration: Micros) {
-        self.run_until(self.world.now + duration);
+        self.run_until(self.now() + duration);
     }
 
-    /// Runs until no request is waiting.
+    /// Runs until every request has been answered or lost.
     pub fn settle(&mut self) {
-        while self.world.consumers.waiting > 0 && self.step(Micros::MAX) {}
+        while self.world.consumers.are_waiting() && self.step(Micros::MAX) {}
     }
 
     #[inline]
     fn run_until(&mut self, time: Micros) {
         while self.step(time) {}
-        self.world.now = time;
+        self.world.context.clock.skip_to(time);
     }
 
+    /// Handles the next event. Returns false if there is none up to the time `until`.
     #[inline]
     fn step(&mut self, until: Micros) -> bool {
-        let Some((now, event)) = self.world.agenda.pop(until) else {
+        let world = &mut self.world;
+        let Some(event) = world.context.clock.next_event(until) else {
             return false;
         };
-        self.world.now = now;
         match event {
-            Event::Arrive(router, face, flight, cell) => {
-                self.world.known_cell = Some(cell);
-                self.arrive(router, face, flight);
-                self.world.known_cell = None;
-            }
-            Event::LaneFree(lane) => self.world.on_lane_free(lane),
-            Event::Timer(router) if self.nodes[router as usize].timer == now => {
-                self.nodes[router as usize].timer = Micros::MAX;
-                self.drive(router, |forwarder, out| forwarder.handle_timeout(now, out));
-            }
-            Event::Timer(_) => {}
-            Event::Deadline => self.on_deadline(),
-            Event::Retry(consumer, attempt) => self.retry(consumer, attempt),
-            Event::Control(event) => self.on_control(*event),
-            Event::Fault(event) => self.on_fault(event),
+            Event::Packet(delivery) => self.deliver(delivery),
+            Event::LaneFree(lane) => world.links.on_lane_free(lane, &mut world.context),
+            Event::RouterTimer(router) => self.routers[router as usize].on_timer(world),
+            Event::ConsumerDeadline => world.consumers.on_deadline(&mut world.context.clock),
+            Event::Retry(attempt) => self.retry(attempt),
+            Event::Control(event) => self.on_control_event(*event),
+            Event::Fault(event) => faults::handle(event, &mut self.routers, world),
         }
         true
     }
 
-    /// Calls on a router's forwarder, unless the router is down, and sees to what that leaves behind.
     #[inline]
-    fn drive(&mut self, router: RouterId, call: impl FnOnce(&mut Forwarder, &mut World)) {
-        let node = &mut self.nodes[router as usize];
-        if node.failures > 0 {
-            return;
-        }
-        self.world.router = router;
-        call(&mut node.forwarder, &mut self.world);
-        if let Some(due) = node
-            .forwarder
-            .next_timeout()
-            .filter(|&due| due < node.timer)
-        {
-            node.timer = due.max(self.world.now);
-            self.world.agenda.push(node.timer, Event::Timer(router));
-        }
-        if !self.world.told.is_empty() {
-            std::mem::take(&mut self.world.told)
-                .into_iter()
-                .for_each(|message| self.send_up(router, message));
+    fn deliver(&mut self, delivery: Delivery) {
+        let world = &mut self.world;
+        let router = &mut self.routers[delivery.router as usize];
+        world.context.meter.current_cell = Some(delivery.cell);
+        router.on_packet(delivery.face, &delivery.packet, world);
+        world.context.meter.current_cell = None;
+        world.links.recycle(delivery.packet);
+    }
+
+    fn retry(&mut self, attempt: Attempt) {
+        let world = &mut self.world;
+        let asks_again = world.consumers.fail(attempt, &mut world.context);
+        if asks_again {
+            let router = world.consumers.router_of(attempt.consumer);
+            self.routers[router as usize].send_interest_of(attempt.consumer, world);
         }
     }
 
-    #[inline]
-    fn arrive(&mut self, router: RouterId, face: FaceId, flight: Flight) {
-        let (now, from) = (self.world.now, Inbound::on(face));
-        self.drive(router, |forwarder, out| match &flight {
-            Flight::Interest(wire, trail) => {
-                Interest::parse(wire).iter().for_each(|interest| {
-                    forwarder.handle_interest(now, &from, interest, *trail, out)
-                });
+    fn on_control_event(&mut self, event: ControlEvent) {
+        let world = &mut self.world;
+        match event {
+            ControlEvent::Connect(router) => self.routers[router as usize].connect(world),
+            ControlEvent::Timer => world.control.on_timer(&mut world.context),
+            ControlEvent::Message {
+                router,
+                connection,
+                message,
+            } => {
+                if world.control.connection(router) == Some(connection) {
+                    self.deliver_message(router, message);
+                }
             }
-            Flight::Nack(wire, reason, steer) => {
-                Interest::parse(wire).iter().for_each(|interest| {
-                    forwarder.handle_nack(now, face, interest, *reason, *steer, out)
-                });
-            }
-            Flight::Data(wire, provenance) => {
-                Data::parse(wire).iter().for_each(|data| {
-                    forwarder.handle_data(now, &from, data, Some(wire), *provenance, out)
-                });
-            }
-            &Flight::Sighting(ref name, holder, residence_ms) => {
-                forwarder.handle_sighting(
-                    now,
-                    face,
-                    Sighting {
-                        name: name.as_name(),
-                        holder,
-                        residence_ms,
-                    },
-                );
-            }
-        });
-        self.world.recycle(flight);
+        }
     }
 
+    fn deliver_message(&mut self, router: RouterId, message: Message) {
+        let world = &mut self.world;
+        match message {
+            Message::ToController(message) => {
+                let context = &mut world.context;
+                world.control.on_message(router, message, context);
+            }
+            Message::ToRouter(message) => {
+                self.routers[router as usize].on_control_message(message, world);
+            }
+        }
+    }
+
+    /// The virtual time, in microseconds since the routers started.
     pub fn now(&self) -> Micros {
-        self.world.now
+        self.world.context.now()
     }
 
+    /// A router's forwarder. It is empty while the router is down.
     pub fn forwarder(&self, router: RouterId) -> &Forwarder {
-        &self.nodes[router as usize].forwarder
+        &self.routers[router as usize].forwarder
     }
 
+    /// The last policy that a router accepted.
     pub fn policy(&self, router: RouterId) -> &Policy {
-        self.nodes[router as usize].intake.policy()
+        self.routers[router as usize].policy()
     }
 
-    /// `None` while the controller is down.
+    /// The controller's control plane, or `None` while the controller is down.
     pub fn control_plane(&self) -> Option<&ControlPlane> {
-        self.control.plane.as_ref()
+        self.world.control.plane()
     }
 
-    /// The Interests that one router has sent to a neighbour.
+    /// How many Interests one router has sent to a neighbour, the warm-up included.
     pub fn interests_sent(&self, from: RouterId, to: RouterId) -> u64 {
-        self.world
-            .lanes_from(from)
-            .filter(|(lane, _)| lane.to == to)
-            .map(|(lane, _)| lane.sent.interests)
+        let links = &self.world.links;
+        let lanes = links.outgoing(from).iter().map(|&lane| &links[lane]);
+        lanes
+            .filter(|lane| lane.receiver == to)
+            .map(|lane| lane.sent.interests)
             .sum()
     }
 
-    /// Data that reached a consumer that was not waiting for it.
+    /// How often Data reached a consumer that was not waiting for it.
     pub fn stray_answers(&self) -> u64 {
-        self.world.consumers.strays
+        self.world.consumers.stray_answers()
     }
 
-    /// The figures so far. No request may be waiting.
+    /// The figures so far. A request that is still open would count as answered, so call
+    /// [`settle`](Self::settle) first.
     pub fn outcome(&self) -> Outcome {
         Outcome::of(&self.scenario.network, &[self.counts()])
     }
 
+    /// The running counts, completed with those that describe the present state.
     pub(crate) fn counts(&self) -> Counts {
-        let (network, mut counts, mut seen) = (
-            &self.scenario.network,
-            self.world.counts.clone(),
-            HashSet::new(),
-        );
-        for name in self.nodes.iter().flat_map(|node| node.forwarder.stored()) {
-            let cell = &mut counts.cells[self.world.cell(name) as usize];
-            cell.copies += 1;
-            cell.distinct += u64::from(seen.insert(NameKey::of(name)));
+        let meter = &self.world.context.meter;
+        let mut counts = meter.counts.clone();
+
+        let mut seen = HashSet::new();
+        for router in &self.routers {
+            for name in router.forwarder.stored() {
+                let tally = counts.tally(meter.cell_of(name));
+                tally.copies += 1;
+                if seen.insert(NameKey::of(name)) {
+                    tally.distinct_copies += 1;
+                }
+            }
         }
-        counts.capacity = network
-            .routers
-            .iter()
-            .map(|router| network.cache(router).packets())
-            .sum();
-        let busiest = self
-            .world
-            .lanes
-            .iter()
-            .map(|lane| lane.sent.bytes - lane.warmup_bytes)
-            .max()
-            .unwrap_or(0);
-        let measured = self
-            .world
-            .measuring_since
-            .map_or(0, |since| self.world.now - since);
-        Counts {
-            busiest_link_mbps: 8.0 * busiest as f64 / measured.max(1) as f64,
-            ..counts
+
+        let network = &self.scenario.network;
+        let capacities = network.routers.iter().map(|r| network.cache(r).packets());
+        counts.capacity = capacities.sum();
+
+        // Bits per microsecond are megabits per second.
+        let busiest_bits = 8.0 * self.world.links.busiest_lane_bytes() as f64;
+        let measured_micros = meter.measuring_since.map_or(0, |since| self.now() - since);
+        counts.busiest_link_mbps = busiest_bits / measured_micros.max(1) as f64;
+        counts
+    }
+}
+
+/// The network with an agent that has no store in place of each stock NFD, which is not modelled.
+fn replace_nfd_with_agents(network: &Arc<Network>) -> Arc<Network> {
+    let mut network = network.clone();
+    for index in 0..network.routers.len() {
+        if network.routers[index].forwarder == Some(Software::Nfd) {
+            let router = &mut Arc::make_mut(&mut network).routers[index];
+            router.forwarder = None;
+            router.cache = Some(Capacity::Packets(0));
+            router.rentable = Some(Capacity::Packets(0));
         }
     }
+    network
 }

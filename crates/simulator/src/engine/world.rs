@@ -1,173 +1,134 @@
-//! Everything outside the routers. It is each forwarder's outbox in turn.
+//! Everything outside the routers.
+//!
+//! The world is the [`Outbox`] of whichever forwarder is being called. It hands each packet to
+//! what lies behind the packet's face: a link, an origin or a consumer.
 
-use cacheplane_forwarder::header::Provenance;
-use cacheplane_forwarder::{Carried, FaceId, Outbox, Outgoing};
-use cacheplane_model::qos::Qos;
-use cacheplane_model::{
-    AgentMessage, Class, Classifier, Micros, PrefixTable, RouterId, micros_from_ms,
-};
-use cacheplane_ndn::{Name, tlv};
+use std::sync::Arc;
 
-use super::Event;
-use super::agenda::Agenda;
-use super::consumers::Consumers;
-use super::links::{Flight, Lane};
+use cacheplane_forwarder::{Carried, Outbox, Outgoing};
+use cacheplane_model::{AgentMessage, Network, RouterId};
+
+use super::consumers::{ConsumerId, Consumers};
+use super::context::Context;
+use super::control::{Control, Message};
+use super::links::{LaneId, Links};
 use super::origins::Origins;
-use crate::metrics::{Counts, Tally};
-use crate::{Conditions, Scenario};
+use crate::Scenario;
 
 /// What lies behind a face.
 #[derive(Clone, Copy)]
 pub(super) enum Port {
-    Lane(u32),
-    /// Of this provider.
+    /// The lane on which the router sends to a neighbour.
+    Lane(LaneId),
+    /// The origin of the provider that has this index.
     Origin(usize),
-    Consumer(u32),
+    Consumer(ConsumerId),
 }
 
 pub(super) struct World {
-    pub now: Micros,
-    /// The router whose forwarder is being called.
-    pub router: RouterId,
-    pub agenda: Agenda<Event>,
-    /// By router, and by the slot of the face.
-    pub ports: Vec<Vec<(Port, FaceId)>>,
-    /// The two directions of link n are 2n and 2n + 1.
-    pub lanes: Vec<Lane>,
-    pub consumers: Consumers,
-    pub told: Vec<AgentMessage>,
-    pub conditions: Conditions,
-    pub counts: Counts,
-    pub measuring_since: Option<Micros>,
-    /// That of the packet being handled. What it causes has the same name, but for the Nack of an entry that it evicts.
-    pub known_cell: Option<u32>,
-    pub rng: fastrand::Rng,
-    pub buffers: Vec<Vec<u8>>,
-    pub scratch: Vec<u8>,
-    origin_delays: Vec<Micros>,
+    pub(super) network: Arc<Network>,
+    pub(super) context: Context,
+    pub(super) links: Links,
+    pub(super) consumers: Consumers,
+    pub(super) control: Control,
     origins: Origins,
-    providers: PrefixTable<usize>,
-    /// Classes are counted even with QoS off, so that the two can be compared.
-    classifier: Classifier,
-}
-
-/// The name of a packet that is known to be valid.
-#[inline]
-pub(super) fn name_of(wire: &[u8]) -> Name<'_> {
-    Name::from_validated(
-        tlv::read(wire)
-            .and_then(|(_, value, _)| tlv::read(value))
-            .map_or(&[], |name| name.1),
-    )
+    /// For each router, what lies behind each of its faces, by the slot of the face.
+    pub(super) ports: Vec<Vec<Port>>,
+    /// The router whose forwarder is being called.
+    caller: RouterId,
+    /// What that forwarder has for the controller. It is sent when the call has ended.
+    unsent_messages: Vec<AgentMessage>,
+    /// Where a consumer's Interest is written, kept to save allocations.
+    pub(super) interest_buffer: Vec<u8>,
 }
 
 impl World {
-    pub fn new(scenario: &Scenario, seed: u64) -> Self {
-        let (network, mut lanes) = (&scenario.network, Vec::new());
-        let (ids, mut ports) = (
-            network.router_ids(),
-            vec![Vec::new(); network.routers.len()],
-        );
-        for ([a, b], link) in network.link_ends().into_iter().zip(&network.links) {
-            for (from, to) in [(a, b), (b, a)] {
-                ports[from as usize].push((Port::Lane(lanes.len() as u32), FaceId::default()));
-                lanes.push(Lane::new(to, link));
-            }
-        }
-        for (at, provider) in network.providers.iter().enumerate() {
-            ports[ids[provider.router.as_str()] as usize]
-                .push((Port::Origin(at), FaceId::default()));
-        }
-        let cells = vec![Tally::default(); network.providers.len() * Class::ALL.len()];
+    pub(super) fn new(scenario: &Scenario, seed: u64) -> Self {
+        let network = &scenario.network;
+        let links = Links::new(network, scenario.conditions.queue_packets);
         Self {
-            now: 0,
-            router: 0,
-            agenda: Agenda::new(),
-            ports,
-            lanes,
-            consumers: Consumers::new(network.routers.len()),
-            told: Vec::new(),
-            conditions: scenario.conditions.clone(),
-            counts: Counts {
-                cells,
-                ..Counts::default()
-            },
-            measuring_since: None,
-            known_cell: None,
-            rng: fastrand::Rng::with_seed(seed),
-            buffers: Vec::new(),
-            scratch: Vec::new(),
-            origin_delays: network
-                .providers
-                .iter()
-                .map(|provider| micros_from_ms(provider.delay_ms))
-                .collect(),
+            network: network.clone(),
+            context: Context::new(network, seed),
+            ports: initial_ports(network, &links),
+            links,
+            consumers: Consumers::new(network.routers.len(), &scenario.conditions),
+            control: Control::new(scenario),
             origins: Origins::new(scenario),
-            providers: network
-                .providers
-                .iter()
-                .map(|provider| provider.prefix.clone())
-                .zip(0..)
-                .collect(),
-            classifier: Classifier::new(network.qos.as_ref().unwrap_or(&Qos::default())),
+            caller: 0,
+            unsent_messages: Vec::new(),
+            interest_buffer: Vec::new(),
         }
     }
 
-    pub fn start_measuring(&mut self) {
-        if self.measuring_since.is_none() {
-            self.measuring_since = Some(self.now);
-            self.lanes
-                .iter_mut()
-                .for_each(|lane| lane.warmup_bytes = lane.sent.bytes);
+    /// Ends the warm-up, if it has not ended yet.
+    pub(super) fn start_measuring(&mut self) {
+        if !self.context.meter.is_measuring() {
+            self.context.meter.measuring_since = Some(self.context.now());
+            self.links.end_warmup();
         }
     }
 
-    /// Where a name is counted.
+    /// Becomes the outbox of this router's forwarder.
     #[inline]
-    pub fn cell(&self, name: Name<'_>) -> u32 {
-        let provider = self.providers.longest(name).map_or(0, |found| *found.1);
-        (provider * Class::ALL.len()
-            + self
-                .classifier
-                .flow(name)
-                .map_or(0, |flow| flow.class as usize)) as u32
+    pub(super) fn begin_call(&mut self, router: RouterId) {
+        self.caller = router;
     }
 
-    /// An origin has no cache, and answers every name.
+    /// Sends the messages that the forwarder left for the controller.
     #[inline]
-    fn ask_origin(&mut self, provider: usize, packet: &Outgoing<'_>) {
-        let name = name_of(packet.wire);
-        let data = self.origins.answer(name);
-        self.counts.data_bytes += (packet.wire.len() + data.len()) as u64;
-        let cell = self.known_cell.unwrap_or_else(|| self.cell(name));
-        self.counts.cells[cell as usize].origin_requests +=
-            u64::from(self.measuring_since.is_some());
-        let answer = Flight::Data(data, Provenance::default());
-        self.agenda.push(
-            self.now + 2 * self.origin_delays[provider],
-            Event::Arrive(self.router, packet.face, answer, cell),
-        );
+    pub(super) fn finish_call(&mut self) {
+        if self.unsent_messages.is_empty() {
+            return;
+        }
+        for message in std::mem::take(&mut self.unsent_messages) {
+            self.send_to_controller(self.caller, message);
+        }
     }
+
+    pub(super) fn send_to_controller(&mut self, router: RouterId, message: AgentMessage) {
+        let message = Message::ToController(message);
+        self.control.send(router, message, &mut self.context);
+    }
+}
+
+/// Each router's links, and then its origins. Consumers are added when they are needed.
+fn initial_ports(network: &Network, links: &Links) -> Vec<Vec<Port>> {
+    let mut ports: Vec<Vec<Port>> = Vec::new();
+    for router in 0..network.routers.len() as RouterId {
+        let lanes = links.outgoing(router).iter().copied();
+        ports.push(lanes.map(Port::Lane).collect());
+    }
+    let ids = network.router_ids();
+    for (index, provider) in network.providers.iter().enumerate() {
+        let router = ids[provider.router.as_str()];
+        ports[router as usize].push(Port::Origin(index));
+    }
+    ports
 }
 
 impl Outbox for World {
     #[inline]
     fn send(&mut self, packet: Outgoing<'_>) {
-        match (
-            self.ports[self.router as usize][packet.face.slot()].0,
-            packet.carried,
-        ) {
-            (Port::Lane(lane), _) => self.transmit(lane, &packet),
-            (Port::Origin(provider), Carried::Interest(_)) => self.ask_origin(provider, &packet),
-            (Port::Consumer(consumer), Carried::Data(provenance)) => {
-                self.on_answer(consumer, packet.wire, provenance)
+        let router = self.caller;
+        let context = &mut self.context;
+        let port = self.ports[router as usize][packet.face.slot()];
+        match (port, packet.carried) {
+            (Port::Lane(lane), _) => self.links.transmit(lane, &packet, context),
+            (Port::Origin(provider), Carried::Interest(_)) => {
+                self.origins.on_interest(provider, router, &packet, context);
             }
-            (Port::Consumer(consumer), Carried::Nack(..)) => self.on_refusal(consumer),
+            (Port::Consumer(id), Carried::Data(provenance)) => {
+                self.consumers.on_data(id, packet.wire, provenance, context);
+            }
+            (Port::Consumer(id), Carried::Nack(..)) => {
+                self.consumers.on_nack(id, &mut context.clock);
+            }
+            // Origins and consumers ignore every other kind of packet.
             _ => {}
         }
     }
 
     fn tell(&mut self, message: AgentMessage) {
-        self.told.push(message);
+        self.unsent_messages.push(message);
     }
 }

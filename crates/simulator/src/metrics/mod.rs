@@ -1,122 +1,63 @@
-//! What a run counts, and the figures that come of it.
+//! The results of a scenario, worked out from the counts of one run or of several.
 
 mod confidence;
+mod counts;
 mod latencies;
 
 use cacheplane_model::{Class, Network, ratio};
 use serde::Serialize;
+use serde_json::{Map, Value};
 
-use self::confidence::half_width;
-use self::latencies::Latencies;
+pub(crate) use self::counts::{Cell, Counts};
+use self::counts::{Selection, Tally};
 
-/// The counts of one provider and class.
-#[derive(Clone, Default)]
-pub(crate) struct Tally {
-    pub requests: u64,
-    pub hits: u64,
-    pub aggregated: u64,
-    pub lost: u64,
-    pub retransmissions: u64,
-    pub latency: u64,
-    pub hops: u64,
-    pub origin_requests: u64,
-    pub link_bytes: u64,
-    /// Stored packets when the run ends, and how many of them differ.
-    pub copies: u64,
-    pub distinct: u64,
-    pub latencies: Latencies,
-}
-
-impl Tally {
-    fn sum<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {
-        let mut total = Self::default();
-        for part in parts {
-            total.requests += part.requests;
-            total.hits += part.hits;
-            total.aggregated += part.aggregated;
-            total.lost += part.lost;
-            total.retransmissions += part.retransmissions;
-            total.latency += part.latency;
-            total.hops += part.hops;
-            total.origin_requests += part.origin_requests;
-            total.link_bytes += part.link_bytes;
-            total.copies += part.copies;
-            total.distinct += part.distinct;
-            total.latencies.add(&part.latencies);
-        }
-        total
-    }
-
-    fn metrics(&self, capacity: u64) -> Metrics {
-        let (share, answered) = (
-            |part, whole| ratio(part, whole).unwrap_or(0.0),
-            self.requests - self.lost,
-        );
-        Metrics {
-            requests: self.requests,
-            hits: self.hits,
-            aggregated: self.aggregated,
-            lost: self.lost,
-            retransmissions: self.retransmissions,
-            hit_ratio: share(self.hits, self.requests),
-            answered_ratio: share(answered, self.requests),
-            mean_latency_ms: share(self.latency, answered) / 1e3,
-            p50_latency_ms: self.latencies.percentile_ms(0.5),
-            p95_latency_ms: self.latencies.percentile_ms(0.95),
-            p99_latency_ms: self.latencies.percentile_ms(0.99),
-            mean_hops: share(self.hops, answered),
-            origin_load: share(self.origin_requests, self.requests),
-            link_load: share(self.link_bytes, self.requests),
-            redundancy: share(self.copies - self.distinct, self.copies),
-            diversity: share(self.distinct, capacity),
-            ci95: None,
-        }
-    }
-}
-
-/// The counts of one run.
-#[derive(Clone, Default)]
-pub(crate) struct Counts {
-    /// By provider, and within that by class.
-    pub cells: Vec<Tally>,
-    pub capacity: u64,
-    pub data_bytes: u64,
-    pub control_bytes: u64,
-    pub queue_drops: u64,
-    pub busiest_link_mbps: f64,
-}
-
-/// Over several seeds, counts are sums and the rest are taken over all requests.
+/// The results of some requests: all of them, one provider's or one class's. They leave the warm-up
+/// out.
+///
+/// Over several seeds, counts are sums, and the other figures are taken over the requests of all
+/// runs together. A ratio or a mean of nothing is 0.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Metrics {
+    /// The requests that consumers made. A retransmission is not a new request.
     pub requests: u64,
+    /// Requests that were answered from a store, without joining a pending Interest.
     pub hits: u64,
+    /// Requests that were answered by joining a pending Interest.
     pub aggregated: u64,
+    /// Requests that were still unanswered after every retransmission.
     pub lost: u64,
+    /// Interests that consumers sent again.
     pub retransmissions: u64,
+    /// Hits as a share of the requests.
     pub hit_ratio: f64,
+    /// The share of the requests that were not lost.
     pub answered_ratio: f64,
+    /// The mean time from a request to its answer, at the consumer's router.
     pub mean_latency_ms: f64,
+    /// The median of that time. It is accurate to 0.4%, as the other percentiles are.
     pub p50_latency_ms: f64,
+    /// The 95th percentile of that time.
     pub p95_latency_ms: f64,
+    /// The 99th percentile of that time.
     pub p99_latency_ms: f64,
-    /// Links that the Data crossed, the origin's included.
+    /// The mean number of links that the Data crossed, the origin's included.
     pub mean_hops: f64,
-    /// Interests that reached an origin, per request.
+    /// Interests that reached an origin, per request. Those that fill replicas count too.
     pub origin_load: f64,
-    /// Bytes on links between routers, per request.
+    /// Bytes on the links between routers, per request.
     pub link_load: f64,
-    /// The share of stored packets that repeat another.
+    /// The share of stored packets that repeat another, at the end of the run.
     pub redundancy: f64,
-    /// Different stored packets, as a share of all space.
+    /// Different stored packets as a share of all space, at the end of the run.
     pub diversity: f64,
-    /// Half the width of each figure's 95% confidence interval, given several seeds.
+    /// For each of the [`figures`](Self::figures), by name, half the width of its 95% confidence
+    /// interval. `None` if there was only one seed.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub ci95: Option<serde_json::Map<String, serde_json::Value>>,
+    pub ci95: Option<Map<String, Value>>,
 }
 
 impl Metrics {
-    /// The figures that are not counts, by name.
+    /// The figures that are not counts, each with the name of its field.
     pub fn figures(&self) -> [(&'static str, f64); 11] {
         [
             ("hit_ratio", self.hit_ratio),
@@ -133,116 +74,142 @@ impl Metrics {
         ]
     }
 
-    /// A figure, and half the width of its confidence interval if it has one.
+    /// The value of one of the [`figures`](Self::figures), and half the width of its confidence
+    /// interval if it has one. `None` if no figure has this name.
     pub fn figure(&self, name: &str) -> Option<(f64, Option<f64>)> {
-        let value = self
-            .figures()
-            .into_iter()
-            .find(|figure| figure.0 == name)?
-            .1;
-        Some((
-            value,
-            self.ci95
-                .as_ref()
-                .and_then(|widths| widths.get(name)?.as_f64()),
-        ))
+        let mut figures = self.figures().into_iter();
+        let (_, value) = figures.find(|&(figure, _)| figure == name)?;
+        let half_width = self.ci95.as_ref().and_then(|widths| widths.get(name));
+        Some((value, half_width.and_then(Value::as_f64)))
     }
 
-    fn of(runs: &[Counts], chosen: impl Fn(usize) -> bool) -> Self {
-        let tally = |run: &Counts| {
-            Tally::sum(
-                run.cells
-                    .iter()
-                    .enumerate()
-                    .filter(|(at, _)| chosen(*at))
-                    .map(|cell| cell.1),
-            )
-        };
-        let tallies: Vec<Tally> = runs.iter().map(tally).collect();
-        let each: Vec<_> = tallies
-            .iter()
-            .zip(runs)
-            .map(|(tally, run)| tally.metrics(run.capacity).figures())
-            .collect();
-        let pooled = Tally::sum(tallies.iter()).metrics(runs.iter().map(|run| run.capacity).sum());
-        let width = |(at, (name, _)): (usize, (&str, f64))| {
-            (
-                name.to_owned(),
-                half_width(&each.iter().map(|figures| figures[at].1).collect::<Vec<_>>()).into(),
-            )
-        };
+    fn of_runs(runs: &[Counts], selection: Selection) -> Self {
+        let mut each_run = Vec::new();
+        let mut total = Tally::default();
+        let mut total_capacity = 0;
+        for run in runs {
+            let tally = run.sum(selection);
+            each_run.push(Self::of_tally(&tally, run.capacity));
+            total.add(&tally);
+            total_capacity += run.capacity;
+        }
+        let mut metrics = Self::of_tally(&total, total_capacity);
+        if runs.len() > 1 {
+            metrics.ci95 = Some(half_widths(&each_run));
+        }
+        metrics
+    }
+
+    /// `capacity` is the space of all stores, in packets.
+    fn of_tally(tally: &Tally, capacity: u64) -> Self {
+        let divide = |part, whole| ratio(part, whole).unwrap_or(0.0);
+        let answered = tally.requests - tally.lost;
         Self {
-            ci95: (runs.len() > 1).then(|| {
-                pooled
-                    .figures()
-                    .into_iter()
-                    .enumerate()
-                    .map(width)
-                    .collect()
-            }),
-            ..pooled
+            requests: tally.requests,
+            hits: tally.hits,
+            aggregated: tally.aggregated,
+            lost: tally.lost,
+            retransmissions: tally.retransmissions,
+            hit_ratio: divide(tally.hits, tally.requests),
+            answered_ratio: divide(answered, tally.requests),
+            mean_latency_ms: divide(tally.total_latency, answered) / 1e3,
+            p50_latency_ms: tally.latencies.percentile_ms(0.5),
+            p95_latency_ms: tally.latencies.percentile_ms(0.95),
+            p99_latency_ms: tally.latencies.percentile_ms(0.99),
+            mean_hops: divide(tally.hops, answered),
+            origin_load: divide(tally.origin_requests, tally.requests),
+            link_load: divide(tally.link_bytes, tally.requests),
+            redundancy: divide(tally.copies - tally.distinct_copies, tally.copies),
+            diversity: divide(tally.distinct_copies, capacity),
+            ci95: None,
         }
     }
 }
 
+/// Half the width of each figure's confidence interval, by name. It needs at least two runs.
+fn half_widths(runs: &[Metrics]) -> Map<String, Value> {
+    let mut widths = Map::new();
+    for (index, (name, _)) in Metrics::default().figures().into_iter().enumerate() {
+        let mut samples = Vec::new();
+        for run in runs {
+            let (_, value) = run.figures()[index];
+            samples.push(value);
+        }
+        widths.insert(name.to_owned(), confidence::half_width(&samples).into());
+    }
+    widths
+}
+
+/// The results of one provider or of one class.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Group {
+    /// The provider's prefix, or the name of the class.
     pub name: String,
+    /// The results of its requests.
     #[serde(flatten)]
     pub metrics: Metrics,
 }
 
+/// All results of a scenario, from one run or from one for each of several seeds. Counts are sums
+/// over the runs.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Outcome {
+    /// The results of all requests.
     #[serde(flatten)]
     pub metrics: Metrics,
-    /// These two cover the whole run, warm-up included.
+    /// The bytes of every packet on every link, those to the origins too. It includes the warm-up.
     pub data_bytes: u64,
+    /// The bytes of every control message as gRPC encodes it, counted once however far it travels.
+    /// It includes the warm-up.
     pub control_bytes: u64,
+    /// The packets that the full queues of links dropped. It includes the warm-up.
     pub queue_drops: u64,
-    /// The mean rate in the busiest direction of any link.
+    /// The mean rate since the warm-up in the busiest direction of any link. Over several runs it
+    /// is their average.
     pub busiest_link_mbps: f64,
+    /// The results of each provider, in the network's order.
     pub providers: Vec<Group>,
-    /// Those that were asked for.
+    /// The results of each QoS class that had requests.
     pub classes: Vec<Group>,
 }
 
 impl Outcome {
     pub(crate) fn of(network: &Network, runs: &[Counts]) -> Self {
-        let classes = Class::ALL.len();
-        let provider = |(at, provider): (usize, &cacheplane_model::network::Provider)| Group {
-            name: provider.prefix.to_string(),
-            metrics: Metrics::of(runs, |cell| cell / classes == at),
-        };
-        let class = |&class: &Class| Group {
-            name: class.to_string(),
-            metrics: Metrics::of(runs, |cell| cell % classes == class as usize),
-        };
+        let mut providers = Vec::new();
+        for (index, provider) in network.providers.iter().enumerate() {
+            providers.push(Group {
+                name: provider.prefix.to_string(),
+                metrics: Metrics::of_runs(runs, Selection::Provider(index)),
+            });
+        }
+        let mut classes = Vec::new();
+        for &class in Class::ALL {
+            let metrics = Metrics::of_runs(runs, Selection::Class(class));
+            if metrics.requests > 0 {
+                let name = class.to_string();
+                classes.push(Group { name, metrics });
+            }
+        }
+        let total_mbps: f64 = runs.iter().map(|run| run.busiest_link_mbps).sum();
         Self {
-            metrics: Metrics::of(runs, |_| true),
+            metrics: Metrics::of_runs(runs, Selection::All),
             data_bytes: runs.iter().map(|run| run.data_bytes).sum(),
             control_bytes: runs.iter().map(|run| run.control_bytes).sum(),
             queue_drops: runs.iter().map(|run| run.queue_drops).sum(),
-            busiest_link_mbps: runs.iter().map(|run| run.busiest_link_mbps).sum::<f64>()
-                / runs.len() as f64,
-            providers: network.providers.iter().enumerate().map(provider).collect(),
-            classes: Class::ALL
-                .iter()
-                .map(class)
-                .filter(|group| group.metrics.requests > 0)
-                .collect(),
+            busiest_link_mbps: total_mbps / runs.len() as f64,
+            providers,
+            classes,
         }
     }
 
-    /// The figures of one provider or class, or with `None` of all.
+    /// The results of the provider or class that has this name, if there is one. Without a name,
+    /// the results of all requests.
     pub fn group(&self, name: Option<&str>) -> Option<&Metrics> {
         let Some(name) = name else {
             return Some(&self.metrics);
         };
-        self.providers
-            .iter()
-            .chain(&self.classes)
-            .find(|group| group.name == name)
-            .map(|group| &group.metrics)
+        let mut groups = self.providers.iter().chain(&self.classes);
+        let group = groups.find(|group| group.name == name)?;
+        Some(&group.metrics)
     }
 }
