@@ -1,19 +1,32 @@
-//! Where each scheme leaves copies on a small network, the papers' own examples among them.
+//! Where each scheme leaves copies on a small network. The papers' own examples are among these.
 
-use super::*;
+use cacheplane_model::network::Renting;
+use cacheplane_model::{Capacity, Network, RouterId};
+use cacheplane_simulator::{Shape, Simulation, Topology, Workload};
 
+use crate::support::{fetch, holders, line, mesh, network, outcome, routers, scenario, start};
+
+fn remove_stores(network: &mut Network, routers: &[usize]) {
+    for &router in routers {
+        network.routers[router].cache = Some(Capacity::Packets(0));
+    }
+}
+
+/// The holders of a name after each request for it from r0, on a line of four routers.
 fn holders_after_each_request(scheme: &str, requests: usize) -> Vec<Vec<RouterId>> {
     let mut simulation = start(line(4, ""), scheme);
-    let after_one = |_| {
+    let mut history = Vec::new();
+    for _ in 0..requests {
         fetch(&mut simulation, 0, "/p/a");
-        holders(&simulation, "/p/a")
-    };
-    (0..requests).map(after_one).collect()
+        history.push(holders(&simulation, "/p/a"));
+    }
+    history
 }
 
 #[test]
 fn the_on_path_baselines_follow_their_rules() {
-    assert_eq!(holders_after_each_request("none", 2), [[0; 0]; 2]);
+    const NOBODY: [RouterId; 0] = [];
+    assert_eq!(holders_after_each_request("none", 2), [NOBODY, NOBODY]);
     assert_eq!(holders_after_each_request("lce", 1), [[0, 1, 2, 3]]);
     assert_eq!(holders_after_each_request("edge", 2), [[0], [0]]);
     assert_eq!(
@@ -24,7 +37,7 @@ fn the_on_path_baselines_follow_their_rules() {
         holders_after_each_request("mcd", 5),
         [[3], [2], [1], [0], [0]]
     );
-    // r1 and r2 tie on betweenness, and the nearer to the consumer wins.
+    // r1 and r2 tie on betweenness, and the one nearer to the consumer wins.
     assert_eq!(holders_after_each_request("cl4m", 2), [vec![1], vec![0, 1]]);
 }
 
@@ -34,14 +47,17 @@ fn hash_keeps_one_copy_that_every_edge_finds() {
     for object in 0..20 {
         let uri = format!("/p/{object}");
         assert!(fetch(&mut simulation, 0, &uri) > 40.0);
-        assert!((0..5).all(|edge| fetch(&mut simulation, edge, &uri) < 10.0));
+        for edge in 0..5 {
+            assert!(fetch(&mut simulation, edge, &uri) < 10.0);
+        }
         assert_eq!(holders(&simulation, &uri).len(), 1);
     }
 }
 
 #[test]
 fn ncache_finds_a_copy_one_hop_off_the_path_and_no_farther() {
-    // r0 reaches the origin at r1 directly. r2 and r4 have paths of their own to it, but r4 lies two hops from r0's.
+    // The origin is at r1. r0 and r2 have links to it, and r4 reaches it through r5. r2 lies one
+    // hop off r0's path, and r4 lies two hops off.
     let links = [
         (0, 1, 9.0),
         (0, 2, 1.0),
@@ -52,64 +68,49 @@ fn ncache_finds_a_copy_one_hop_off_the_path_and_no_farther() {
         (5, 1, 9.0),
     ];
     let mut network = network(&links, 1, "");
-    [1, 3, 5]
-        .into_iter()
-        .for_each(|at| network.routers[at].cache = Some(cacheplane_model::Capacity::Packets(0)));
+    remove_stores(&mut network, &[1, 3, 5]);
     let mut simulation = start(network, "ncache");
     fetch(&mut simulation, 2, "/p/near");
     fetch(&mut simulation, 4, "/p/far");
-    assert_eq!(
-        [
-            fetch(&mut simulation, 0, "/p/near"),
-            fetch(&mut simulation, 0, "/p/far")
-        ],
-        [2.0, 58.0]
-    );
+    assert_eq!(fetch(&mut simulation, 0, "/p/near"), 2.0);
+    assert_eq!(fetch(&mut simulation, 0, "/p/far"), 58.0);
 }
 
 #[test]
 fn rit_keeps_at_the_highest_degree_and_steers_other_edges_there() {
-    let mut simulation = start(
-        network(
-            &[
-                (0, 1, 1.0),
-                (1, 2, 5.0),
-                (1, 3, 1.0),
-                (3, 4, 1.0),
-                (4, 2, 5.0),
-            ],
-            2,
-            "",
-        ),
-        "rit",
-    );
+    // r1 has the most links. r4 has a link of its own to the origin at r2, but r1 is nearer.
+    let links = [
+        (0, 1, 1.0),
+        (1, 2, 5.0),
+        (1, 3, 1.0),
+        (3, 4, 1.0),
+        (4, 2, 5.0),
+    ];
+    let mut simulation = start(network(&links, 2, ""), "rit");
     fetch(&mut simulation, 0, "/p/a");
     assert_eq!(fetch(&mut simulation, 4, "/p/a"), 4.0);
     assert_eq!(holders(&simulation, "/p/a"), [1], "a hit places nothing");
     assert_eq!(simulation.interests_sent(4, 2), 0);
 }
 
-/// How many of ten segments each router holds after each request for the whole object.
-fn segments_after_each_request(network: Network, scheme: &str) -> [Vec<usize>; 3] {
-    let mut simulation = Simulation::new(
-        &scenario(
-            network,
-            scheme,
-            Workload {
-                segments: 10,
-                ..Workload::default()
-            },
-        ),
-        1,
-    )
-    .unwrap();
-    [(); 3].map(|()| {
-        (0..10)
-            .for_each(|segment| _ = fetch(&mut simulation, 0, &format!("/p/film/seg={segment}")));
-        routers(&simulation)
-            .map(|router| simulation.forwarder(router).stored().count())
-            .collect()
-    })
+/// How many of an object's ten segments each router holds, after each of three requests from r0 for
+/// the whole object.
+fn segments_after_each_request(network: Network, scheme: &str) -> Vec<Vec<usize>> {
+    // The workload is not replayed. It only tells the origin how many segments an object has.
+    let workload = Workload {
+        segments: 10,
+        ..Workload::default()
+    };
+    let mut simulation = Simulation::new(&scenario(network, scheme, workload), 1).unwrap();
+    let mut history = Vec::new();
+    for _ in 0..3 {
+        for segment in 0..10 {
+            fetch(&mut simulation, 0, &format!("/p/film/seg={segment}"));
+        }
+        let copies_at = |router| simulation.forwarder(router).stored().count();
+        history.push(routers(&simulation).map(copies_at).collect());
+    }
+    history
 }
 
 #[test]
@@ -120,16 +121,15 @@ fn ppcs_holds_4_2_1_then_7_3_0_then_10_0_0() {
 
 #[test]
 fn wave_pushes_a_doubling_run_one_router_down() {
-    assert_eq!(
-        segments_after_each_request(line(3, ""), "wave"),
-        [[0, 0, 1], [0, 1, 3], [1, 3, 7]]
-    );
+    let held = segments_after_each_request(line(3, ""), "wave");
+    assert_eq!(held, [[0, 0, 1], [0, 1, 3], [1, 3, 7]]);
 }
 
-/// The paper's routers 1 to 6 are r1 to r6. The slow link from 1 to 3 tells a lookup from a climb: the route from 1 to
-/// 4 passes 2, and a climb does not.
-#[test]
-fn ptbcf_climbs_2_3_4_and_a_neighbour_learns_of_4() {
+/// The example network of the ptbcf paper, whose routers 1 to 6 are r1 to r6.
+///
+/// The link from r1 to r3 is slow, which shows how r1 finds a copy at r4. Steered there after a
+/// lookup, its Interest passes r2. On a climb it would not.
+fn ptbcf_example() -> Network {
     let links = [
         (1, 2, 1.0),
         (1, 3, 3.0),
@@ -138,62 +138,65 @@ fn ptbcf_climbs_2_3_4_and_a_neighbour_learns_of_4() {
         (3, 5, 1.0),
         (4, 6, 1.0),
     ];
-    let paper = || network(&links, 5, "[planning]\nmetric = 'hops'");
-    let mut simulation = start(paper(), "ptbcf+edge");
-    let betweenness = |router: usize| {
-        simulation.control_plane().unwrap().plan().routers[router].betweenness / 10.0
-    };
-    assert_eq!([betweenness(3), betweenness(4)], [0.8, 0.4]);
+    network(&links, 5, "[planning]\nmetric = 'hops'")
+}
+
+#[test]
+fn ptbcf_climbs_2_3_4_and_a_neighbour_learns_of_4() {
+    let mut simulation = start(ptbcf_example(), "ptbcf+edge");
+    // Betweenness is normalised by the ten pairs of other routers.
+    let plan = simulation.control_plane().unwrap().plan();
+    assert_eq!(plan.routers[3].betweenness / 10.0, 0.8);
+    assert_eq!(plan.routers[4].betweenness / 10.0, 0.4);
+
     fetch(&mut simulation, 4, "/p/a");
     assert_eq!(holders(&simulation, "/p/a"), [4]);
 
-    let sent = |simulation: &Simulation| {
-        [(1, 2), (1, 3), (2, 3), (3, 4), (3, 5)].map(|(a, b)| simulation.interests_sent(a, b))
+    let interests_sent = |simulation: &Simulation| {
+        let hops = [(1, 2), (1, 3), (2, 3), (3, 4), (3, 5)];
+        hops.map(|(from, to)| simulation.interests_sent(from, to))
     };
     assert_eq!(fetch(&mut simulation, 2, "/p/a"), 4.0);
-    assert_eq!(sent(&simulation), [0, 0, 1, 1, 1]);
+    assert_eq!(interests_sent(&simulation), [0, 0, 1, 1, 1]);
     assert_eq!(fetch(&mut simulation, 1, "/p/a"), 6.0);
-    assert_eq!(sent(&simulation), [1, 0, 2, 2, 1]);
+    assert_eq!(interests_sent(&simulation), [1, 0, 2, 2, 1]);
+}
 
-    let mut without_climb = start(paper(), "ctr+edge");
-    fetch(&mut without_climb, 4, "/p/a");
-    assert_eq!(fetch(&mut without_climb, 2, "/p/a"), 44.0);
+#[test]
+fn ctr_does_not_climb_and_goes_to_the_origin() {
+    let mut simulation = start(ptbcf_example(), "ctr+edge");
+    fetch(&mut simulation, 4, "/p/a");
+    assert_eq!(fetch(&mut simulation, 2, "/p/a"), 44.0);
 }
 
 #[test]
 fn a_miss_returns_through_the_router_that_it_came_by() {
-    // The only store, and so every name's home, is at the end of a spur from r1.
+    // r3 has the only store, so every name is steered there. Its only link is to r1.
     let mut network = network(&[(0, 1, 1.0), (1, 2, 1.0), (1, 3, 1.0)], 2, "");
-    network.routers[..3]
-        .iter_mut()
-        .for_each(|router| router.cache = Some(cacheplane_model::Capacity::Packets(0)));
+    remove_stores(&mut network, &[0, 1, 2]);
     let mut simulation = start(network, "hash");
+
     assert!(fetch(&mut simulation, 0, "/p/a") <= 48.0);
-    assert_eq!(
-        [(1, 3), (3, 1), (1, 2)].map(|(a, b)| simulation.interests_sent(a, b)),
-        [1, 1, 1]
-    );
-    assert_eq!(
-        (
-            fetch(&mut simulation, 0, "/p/a"),
-            simulation.stray_answers()
-        ),
-        (4.0, 0)
-    );
+    assert_eq!(simulation.interests_sent(1, 3), 1);
+    assert_eq!(simulation.interests_sent(3, 1), 1);
+    assert_eq!(simulation.interests_sent(1, 2), 1);
+
+    assert_eq!(fetch(&mut simulation, 0, "/p/a"), 4.0);
+    assert_eq!(simulation.stray_answers(), 0);
 }
 
 #[test]
 fn ppcs_beats_lce_on_a_tree_with_segmented_objects() {
+    // The provider stays at r0, which becomes the root. The 27 leaves are the edges.
     let mut tree = line(1, "");
-    Topology {
-        shape: cacheplane_simulator::Shape::Tree,
+    let topology = Topology {
+        shape: Shape::Tree,
         routers: 40,
         degree: 3,
         edges: Some(27),
         ..Topology::default()
-    }
-    .fill(&mut tree)
-    .unwrap();
+    };
+    topology.fill(&mut tree).unwrap();
     let workload = Workload {
         requests: 60_000,
         segments: 10,
@@ -202,39 +205,42 @@ fn ppcs_beats_lce_on_a_tree_with_segmented_objects() {
         alpha: Some(1.0),
         ..Workload::default()
     };
-    let [ppcs, lce] = ["ppcs", "lce"]
-        .map(|scheme| outcome(&scenario(tree.clone(), scheme, workload.clone())).metrics);
+    let ppcs = outcome(&scenario(tree.clone(), "ppcs", workload.clone())).metrics;
+    let lce = outcome(&scenario(tree, "lce", workload)).metrics;
+    assert!(ppcs.hit_ratio > 1.1 * lce.hit_ratio, "{ppcs:?} {lce:?}");
     assert!(
-        ppcs.hit_ratio > 1.1 * lce.hit_ratio && ppcs.mean_latency_ms < lce.mean_latency_ms,
+        ppcs.mean_latency_ms < lce.mean_latency_ms,
         "{ppcs:?} {lce:?}"
     );
 }
 
-#[test]
-fn paying_helps_under_every_scheme_and_optimal_renting_beats_uniform() {
-    let mut network = mesh(30, 60, 3);
-    let home = network.providers[0].router.clone();
-    (
-        network.providers[1].router,
-        network.providers[0].budget,
-        network.planning.period_s,
-    ) = (home, 90.0, 2.0);
+fn hit_ratio_of_first_provider(network: &Network, scheme: &str) -> f64 {
     let workload = Workload {
         requests: 30_000,
         catalogue: Some(20_000),
         alpha: Some(0.9),
         ..Workload::default()
     };
-    let payer = |network: &Network, scheme| {
-        outcome(&scenario(network.clone(), scheme, workload.clone())).providers[0]
-            .metrics
-            .hit_ratio
-    };
-    let (mut unpaid, mut uniform) = (network.clone(), network.clone());
-    (unpaid.providers[0].budget, uniform.planning.renting) =
-        (0.0, cacheplane_model::network::Renting::Uniform);
+    let outcome = outcome(&scenario(network.clone(), scheme, workload));
+    outcome.providers[0].metrics.hit_ratio
+}
+
+#[test]
+fn paying_helps_under_every_scheme_and_optimal_renting_beats_uniform() {
+    let mut unpaid = mesh(30, 60, 3);
+    unpaid.providers[1].router = unpaid.providers[0].router.clone();
+    unpaid.planning.period_s = 2.0;
+    let mut paid = unpaid.clone();
+    paid.providers[0].budget = 90.0;
     for scheme in ["none", "lce", "edge", "planned"] {
-        assert!(payer(&network, scheme) > payer(&unpaid, scheme), "{scheme}");
+        let with_paying = hit_ratio_of_first_provider(&paid, scheme);
+        let without_paying = hit_ratio_of_first_provider(&unpaid, scheme);
+        assert!(with_paying > without_paying, "{scheme}");
     }
-    assert!(payer(&network, "lce") > payer(&uniform, "lce"));
+
+    let mut paid_uniformly = paid.clone();
+    paid_uniformly.planning.renting = Renting::Uniform;
+    let optimal = hit_ratio_of_first_provider(&paid, "lce");
+    let uniform = hit_ratio_of_first_provider(&paid_uniformly, "lce");
+    assert!(optimal > uniform);
 }
