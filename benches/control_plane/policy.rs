@@ -1,6 +1,9 @@
-//! How long the packet thread is kept from packets by a large policy. The agent prepares it on another thread.
+//! How long a large policy, or many hints, keep an agent's packet thread from its packets.
+//!
+//! Preparing the policy is not measured, since the agent does that on another thread.
 
-use std::time::Instant;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use cacheplane_forwarder::{Forwarder, Intake, Outbox, Outgoing};
 use cacheplane_model::message::Hints;
@@ -8,67 +11,77 @@ use cacheplane_model::policy::{NextHops, Pin, Settings};
 use cacheplane_model::{AgentMessage, NameKey, Policy};
 use cacheplane_ndn::NameBuf;
 
-use crate::spread;
+use crate::summary;
 
 const ENTRIES: u32 = 100_000;
 
-struct Nowhere;
+/// An outbox that drops everything.
+struct Discard;
 
-impl Outbox for Nowhere {
+impl Outbox for Discard {
     fn send(&mut self, _: Outgoing<'_>) {}
 
     fn tell(&mut self, _: AgentMessage) {}
 }
 
-pub fn holds_up() {
-    let names = || (0..ENTRIES).map(|at| NameBuf::default().child("video").child(at.to_string()));
-    let plain = Policy {
-        settings: Settings {
-            cache: ENTRIES,
-            ..Settings::default()
-        }
-        .into(),
+pub(crate) fn run() {
+    let settings = Settings {
+        cache: ENTRIES,
+        ..Settings::default()
+    };
+    let empty = Policy {
+        settings: settings.into(),
         ..Policy::default()
     };
-    let routes = Policy {
-        routes: std::sync::Arc::new(names().map(|name| (name, NextHops::default())).collect()),
-        ..plain.clone()
+    let with_routes = Policy {
+        routes: Arc::new(names().map(|name| (name, NextHops::default())).collect()),
+        ..empty.clone()
     };
-    let pins = Policy {
-        pins: std::sync::Arc::new(names().map(|name| (name, Pin::default())).collect()),
-        ..plain
+    let with_replicas = Policy {
+        pins: Arc::new(names().map(|name| (name, Pin::default())).collect()),
+        ..empty
     };
-    for (what, policy) in [("routes", routes), ("replicas", pins)] {
-        let (mut forwarder, prepared) = (Forwarder::new(1), Intake::default().adopt(policy));
-        let began = Instant::now();
-        forwarder.apply(0, prepared);
-        let mut turns = vec![began.elapsed()];
-        while let Some(now) = forwarder.next_timeout() {
-            let began = Instant::now();
-            forwarder.handle_timeout(now, &mut Nowhere);
-            turns.push(began.elapsed());
-        }
-        println!("  100,000 {what}, each turn: {}", spread(turns));
+    for (what, policy) in [("routes", with_routes), ("replicas", with_replicas)] {
+        let times = time_policy(policy);
+        println!("  100,000 {what}, each turn: {}", summary(times));
     }
-    let (mut forwarder, holders) = (
-        Forwarder::new(1),
-        names()
-            .map(|name| (NameKey::of(name.as_name()), Some(1)))
-            .collect::<Vec<_>>(),
-    );
-    let take = |holders: &[_]| {
-        let (hints, began) = (
-            Hints {
-                holders: holders.into(),
-                ..Hints::default()
-            },
-            Instant::now(),
-        );
+    let times = time_hints();
+    println!("  100,000 RIT entries, each message: {}", summary(times));
+}
+
+fn names() -> impl Iterator<Item = NameBuf> {
+    (0..ENTRIES).map(|index| NameBuf::default().child("video").child(index.to_string()))
+}
+
+/// The time to apply a policy, and that of each later step of the work that it leaves.
+fn time_policy(policy: Policy) -> Vec<Duration> {
+    let mut forwarder = Forwarder::new(1);
+    let prepared = Intake::default().adopt(policy);
+    let began = Instant::now();
+    forwarder.apply(0, prepared);
+    let mut times = vec![began.elapsed()];
+    while let Some(now) = forwarder.next_timeout() {
+        let began = Instant::now();
+        forwarder.handle_timeout(now, &mut Discard);
+        times.push(began.elapsed());
+    }
+    times
+}
+
+/// The time for each message of hints, in the size in which the controller sends them.
+fn time_hints() -> Vec<Duration> {
+    let mut forwarder = Forwarder::new(1);
+    let held_by_router_1 = |name: NameBuf| (NameKey::of(name.as_name()), Some(1));
+    let holders: Vec<_> = names().map(held_by_router_1).collect();
+    let mut times = Vec::new();
+    for chunk in holders.chunks(Hints::CHUNK) {
+        let hints = Hints {
+            holders: chunk.into(),
+            ..Hints::default()
+        };
+        let began = Instant::now();
         forwarder.handle_hints(0, &hints);
-        began.elapsed()
-    };
-    println!(
-        "  100,000 RIT entries, each message: {}",
-        spread(holders.chunks(Hints::CHUNK).map(take).collect())
-    );
+        times.push(began.elapsed());
+    }
+    times
 }

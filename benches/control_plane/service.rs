@@ -1,311 +1,155 @@
-//! The real controller, as a process of its own, with stand-ins for its agents that speak the real protocol.
+//! Runs the real controller as a process of its own, with a [`StandIn`] for each of its agents.
 
+use std::net::TcpListener;
 use std::process::{Child, Command};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use cacheplane_model::message::{Hello, Reply};
-use cacheplane_model::report::{Demand, NameCount, Outcomes};
-use cacheplane_model::{AgentMessage, Network, Report};
-use cacheplane_ndn::NameBuf;
-use cacheplane_proto::v1::control_client::ControlClient;
-use cacheplane_proto::v1::controller_message::Kind;
-use cacheplane_proto::{MAX_CONTROLLER_MESSAGE, Wire};
+use cacheplane_model::Network;
 use serde_json::{Value, json};
-use tokio_stream::StreamExt;
-use tokio_stream::wrappers::UnboundedReceiverStream;
+use tempfile::TempDir;
+use tokio::runtime::Runtime;
 
-use crate::{network, spread};
+use crate::stand_in::StandIn;
 
-/// Names in each report.
-const NAMES: u32 = 10;
+/// Something is broken if the agents are not in sync after this long.
+const SYNC_TIMEOUT: Duration = Duration::from_secs(120);
+/// A few periods pass before anything is measured, so that the plans follow the reported demand.
+const SETTLING_TIME: Duration = Duration::from_secs(5);
 
-struct Service {
-    process: Child,
-    http: String,
-    _agents: tokio::runtime::Runtime,
-    _folder: tempfile::TempDir,
-}
-
-impl Drop for Service {
-    fn drop(&mut self) {
-        _ = (self.process.kill(), self.process.wait());
-    }
-}
-
-/// Acknowledges every policy, and answers every poll.
-async fn stand_in(grpc: &str, router: &str, prefixes: &[NameBuf]) -> anyhow::Result<()> {
-    let (uplink, outgoing) = tokio::sync::mpsc::unbounded_channel();
-    uplink.send(AgentMessage::Hello(Hello {
-        router: router.into(),
-        ..Hello::default()
-    }))?;
-    let mut client = ControlClient::connect(format!("http://{grpc}"))
-        .await?
-        .max_decoding_message_size(MAX_CONTROLLER_MESSAGE);
-    let mut incoming = client
-        .session(UnboundedReceiverStream::new(outgoing).map(|message| message.to_wire()))
-        .await?
-        .into_inner();
-    while let Some(message) = incoming.message().await? {
-        match message.kind {
-            Some(Kind::Policy(update)) => {
-                let in_use: cacheplane_model::policy::Version =
-                    update.version.unwrap_or_default().into();
-                uplink.send(AgentMessage::Reply(Reply {
-                    offered: in_use.number,
-                    in_use,
-                    ..Reply::default()
-                }))?;
-            }
-            Some(Kind::Poll(round)) => {
-                let demand = |prefix: &NameBuf| {
-                    let name = |rank: u32| NameCount {
-                        name: prefix.child((rank << fastrand::u32(..8)).to_string()),
-                        count: 20 / rank,
-                        first: 0,
-                        last: 4000,
-                    };
-                    let (names, outcomes) = (
-                        (1..=NAMES / prefixes.len() as u32).map(name).collect(),
-                        Outcomes {
-                            requests: 100,
-                            misses: 100,
-                            ..Outcomes::default()
-                        },
-                    );
-                    Demand {
-                        provider: Some(prefix.clone()),
-                        outcomes,
-                        distinct: 60,
-                        names,
-                    }
-                };
-                uplink.send(AgentMessage::Report(
-                    Report {
-                        round,
-                        duration: 1_000_000,
-                        demand: prefixes.iter().map(demand).collect(),
-                        ..Report::default()
-                    }
-                    .into(),
-                ))?;
-            }
-            _ => {}
-        }
-    }
-    Ok(())
+/// The controller and its agents. They stop when this is dropped.
+pub(crate) struct Service {
+    controller: Child,
+    http_address: String,
+    _agents: Runtime,
+    /// The controller's working directory, with its network file and its SQLite database.
+    _folder: TempDir,
 }
 
 impl Service {
-    fn start(mut network: Network, database: Option<String>) -> Self {
+    /// Starts with a period of one second and with every provider paying, and returns once all
+    /// agents are in sync. Without the URL of a database, the controller uses SQLite.
+    pub(crate) fn start(mut network: Network, database: Option<String>) -> Self {
         cacheplane_agent::sys::allow_many_files();
         network.planning.period_s = 1.0;
+        // Together the providers can pay for two packets per router.
         let budget = network.routers.len() as f64 * 2.0 / network.providers.len() as f64;
-        network
-            .providers
-            .iter_mut()
-            .for_each(|provider| provider.budget = budget);
-        // Real agents would be on other machines, so these take one thread.
-        let agents = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(1)
-            .enable_all()
-            .build()
-            .unwrap();
+        for provider in &mut network.providers {
+            provider.budget = budget;
+        }
+
         let folder = tempfile::tempdir().unwrap();
-        let [http, grpc] = [(); 2]
-            .map(|()| std::net::TcpListener::bind("127.0.0.1:0").unwrap())
-            .map(|free| free.local_addr().unwrap().to_string());
-        std::fs::write(
-            folder.path().join("network.json"),
-            json!(network).to_string(),
-        )
-        .unwrap();
+        let network_file = folder.path().join("network.json");
+        std::fs::write(network_file, json!(network).to_string()).unwrap();
+        let [http_address, grpc_address] = two_free_addresses();
         let mut command = Command::new(env!("CARGO_BIN_EXE_cacheplane"));
         command
-            .args([
-                "controller",
-                "--network",
-                "network.json",
-                "--http",
-                &http,
-                "--grpc",
-                &grpc,
-            ])
-            .env("CACHEPLANE_LOG", "error");
-        let process = command
-            .args(database.iter().flat_map(|url| ["--database", url]))
-            .current_dir(folder.path())
-            .spawn()
-            .unwrap();
-        for router in &network.routers {
-            let (grpc, name, prefixes) = (
-                grpc.clone(),
-                router.name.clone(),
-                network
-                    .providers
-                    .iter()
-                    .map(|own| own.prefix.clone())
-                    .collect::<Vec<_>>(),
-            );
-            agents.spawn(async move {
-                loop {
-                    _ = stand_in(&grpc, &name, &prefixes).await;
-                    tokio::time::sleep(Duration::from_millis(fastrand::u64(500..1000))).await;
-                }
-            });
+            .args(["controller", "--network", "network.json"])
+            .args(["--http", &http_address])
+            .args(["--grpc", &grpc_address])
+            .env("CACHEPLANE_LOG", "error")
+            .current_dir(folder.path());
+        if let Some(url) = &database {
+            command.args(["--database", url]);
         }
-        let (service, began) = (
-            Self {
-                process,
-                http,
-                _agents: agents,
-                _folder: folder,
-            },
-            Instant::now(),
-        );
-        while service.call("GET", "/status", Value::Null)["in_sync"] != network.routers.len() {
+
+        let service = Self {
+            controller: command.spawn().unwrap(),
+            http_address,
+            _agents: start_agents(&network, &grpc_address),
+            _folder: folder,
+        };
+        service.wait_until_in_sync(network.routers.len());
+        std::thread::sleep(SETTLING_TIME);
+        service
+    }
+
+    fn wait_until_in_sync(&self, agents: usize) {
+        let began = Instant::now();
+        while self.get("/status")["in_sync"] != agents {
             assert!(
-                began.elapsed().as_secs() < 120,
+                began.elapsed() < SYNC_TIMEOUT,
                 "the agents never came in sync"
             );
             std::thread::sleep(Duration::from_millis(100));
         }
-        println!(
-            "  {} agents in sync {:.1?} after the start",
-            network.routers.len(),
-            began.elapsed()
-        );
-        std::thread::sleep(Duration::from_secs(5));
-        service
+        let took = began.elapsed();
+        println!("  {agents} agents in sync {took:.1?} after the start");
     }
 
-    fn call(&self, method: &str, path: &str, body: Value) -> Value {
+    /// The URL of a path of the REST API.
+    pub(crate) fn url(&self, path: &str) -> String {
+        format!("http://{}/api/v1{path}", self.http_address)
+    }
+
+    /// The answer to a GET, or null if the request fails.
+    pub(crate) fn get(&self, path: &str) -> Value {
+        self.request("GET", path, String::new()).unwrap_or_default()
+    }
+
+    /// The answer to a request that has a body, or null if the request fails.
+    pub(crate) fn send(&self, method: &str, path: &str, body: &Value) -> Value {
+        let answer = self.request(method, path, body.to_string());
+        answer.unwrap_or_default()
+    }
+
+    fn request(&self, method: &str, path: &str, body: String) -> Option<Value> {
         let request = ureq::http::Request::builder()
             .method(method)
-            .uri(format!("http://{}/api/v1{path}", self.http));
-        let answer = client().run(
-            request
-                .body(if body.is_null() {
-                    String::new()
-                } else {
-                    body.to_string()
-                })
-                .unwrap(),
-        );
-        answer
-            .ok()
-            .and_then(|mut answer| {
-                serde_json::from_str(&answer.body_mut().read_to_string().ok()?).ok()
-            })
-            .unwrap_or_default()
+            .uri(self.url(path))
+            .body(body)
+            .unwrap();
+        let mut answer = http_client().run(request).ok()?;
+        let text = answer.body_mut().read_to_string().ok()?;
+        serde_json::from_str(&text).ok()
+    }
+
+    /// The controller's peak and present resident memory, as Linux gives them.
+    pub(crate) fn memory(&self) -> String {
+        let path = format!("/proc/{}/status", self.controller.id());
+        let status = std::fs::read_to_string(path).unwrap();
+        let figures: Vec<String> = status
+            .lines()
+            .filter(|line| line.starts_with("VmHWM") || line.starts_with("VmRSS"))
+            .map(|line| line.replace(['\t', ' '], ""))
+            .collect();
+        figures.join(", ")
     }
 }
 
-fn client() -> ureq::Agent {
+impl Drop for Service {
+    fn drop(&mut self) {
+        // The controller may have ended already.
+        let _ = self.controller.kill();
+        let _ = self.controller.wait();
+    }
+}
+
+/// A client that ignores any proxy that the environment names.
+pub(crate) fn http_client() -> ureq::Agent {
     ureq::Agent::config_builder().proxy(None).build().into()
 }
 
-/// CACHEPLANE_BENCH_DATABASE names an empty Postgres database. Without it, SQLite is used.
-pub fn agents() {
-    let service = Service::start(
-        network(2000, 2, 100),
-        std::env::var("CACHEPLANE_BENCH_DATABASE").ok(),
-    );
-    let change = |round: u32| {
-        std::thread::sleep(Duration::from_millis(fastrand::u64(1000..2000)));
-        let began = Instant::now();
-        assert_eq!(
-            service.call(
-                "PATCH",
-                "/providers/p0",
-                json!({ "budget": 1000 + 2000 * (round % 2) })
-            )["applied"],
-            true
-        );
-        let applied = |list: Value| {
-            list["items"]
-                .as_array()
-                .unwrap()
-                .iter()
-                .all(|row| row["applied_packets"] == row["packets"])
-        };
-        while !applied(service.call("GET", "/allocations", Value::Null)) {
-            std::thread::sleep(Duration::from_millis(10));
-        }
-        began.elapsed()
-    };
-    println!(
-        "  from a changed budget to its last acknowledgement: {}",
-        spread((0..10).map(change).collect())
-    );
-    let memory = std::fs::read_to_string(format!("/proc/{}/status", service.process.id())).unwrap();
-    let memory: Vec<String> = memory
-        .lines()
-        .filter(|line| line.starts_with("VmHWM") || line.starts_with("VmRSS"))
-        .map(|line| line.replace(['\t', ' '], ""))
-        .collect();
-    let status = service.call("GET", "/status", Value::Null);
-    println!(
-        "  {} connected, reporting {:.0} requests a second; {}",
-        status["connected"],
-        status["request_rate"].as_f64().unwrap_or(0.0),
-        memory.join(", ")
-    );
+/// Both ports are bound before either is released, so that they differ.
+fn two_free_addresses() -> [String; 2] {
+    let bind = || TcpListener::bind("127.0.0.1:0").unwrap();
+    let listeners = [bind(), bind()];
+    listeners.map(|listener| listener.local_addr().unwrap().to_string())
 }
 
-/// Four clients, each asking 50 times a second.
-pub fn rest() {
-    let service = Service::start(network(1000, 5, 100), None);
-    println!(
-        "  {} allocations",
-        service.call("GET", "/allocations", Value::Null)["items"]
-            .as_array()
-            .unwrap()
-            .len()
-    );
-    for (during, job) in [
-        ("plans every second", None),
-        ("and changes of topology", Some(("PATCH", "/links/r0/r1"))),
-        ("and what-ifs", Some(("POST", "/what-if"))),
-    ] {
-        let done = AtomicBool::new(false);
-        let ask = || {
-            let (client, url) = (
-                client(),
-                format!("http://{}/api/v1/allocations", service.http),
-            );
-            let one = |_| {
-                std::thread::sleep(Duration::from_millis(20));
-                let began = Instant::now();
-                client
-                    .get(&url)
-                    .call()
-                    .unwrap()
-                    .body_mut()
-                    .read_to_vec()
-                    .unwrap();
-                began.elapsed()
-            };
-            (0..300).map(one).collect::<Vec<_>>()
+fn start_agents(network: &Network, controller: &str) -> Runtime {
+    // Real agents would be on other machines, so these take only one thread.
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .enable_all()
+        .build()
+        .unwrap();
+    for router in &network.routers {
+        let agent = StandIn {
+            controller: controller.to_owned(),
+            router: router.name.clone(),
+            prefixes: network.providers.iter().map(|p| p.prefix.clone()).collect(),
         };
-        std::thread::scope(|scope| {
-            scope.spawn(|| {
-                while let Some((method, path)) = job.filter(|_| !done.load(Ordering::Relaxed)) {
-                    let body = if method == "POST" {
-                        json!({ "cache": 50 })
-                    } else {
-                        json!({ "delay_ms": 1.0 + fastrand::f64() })
-                    };
-                    assert!(service.call(method, path, body).is_object());
-                }
-            });
-            let times = [(); 4]
-                .map(|()| scope.spawn(ask))
-                .map(|client| client.join().unwrap())
-                .concat();
-            done.store(true, Ordering::Relaxed);
-            println!("  {during}: {}", spread(times));
-        });
+        runtime.spawn(agent.run());
     }
+    runtime
 }
