@@ -1,5 +1,7 @@
-//! The migrations are compiled in, and cargo would not notice a new one.
+//! Tells cargo about the folders that `include_dir!` compiles in. Cargo would not otherwise notice
+//! a new file in them.
 
 fn main() {
     println!("cargo::rerun-if-changed=../migrations");
+    println!("cargo::rerun-if-changed=dashboard");
 }
