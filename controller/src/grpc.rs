@@ -18,14 +18,14 @@ use tonic::{Request, Response, Status, Streaming};
 use tonic_health::ServingStatus;
 
 use crate::Shared;
-use crate::access::{Bucket, RouterCertificate};
+use crate::access::{RateLimit, RouterCertificate};
 use crate::engine::{DOWNLINK, Handle, SessionId};
 
 const HELLO_TIMEOUT: Duration = Duration::from_secs(5);
 const KEEPALIVE: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(5));
 /// Per agent and second. A stream above either is read more slowly.
-const MESSAGE_RATE: f64 = 1000.0;
-const BYTE_RATE: f64 = 8e6;
+const MESSAGE_RATE: u32 = 1000;
+const BYTE_RATE: u32 = 8_000_000;
 
 struct Service(Arc<Shared>);
 
@@ -244,9 +244,9 @@ async fn listen(
     shared: &Shared,
     certificate: Option<RouterCertificate>,
 ) -> Result<std::convert::Infallible, Status> {
-    let (mut messages, mut bytes) = (
-        Bucket::new(MESSAGE_RATE, 5.0 * MESSAGE_RATE),
-        Bucket::new(BYTE_RATE, MAX_AGENT_MESSAGE as f64),
+    let (messages, bytes) = (
+        RateLimit::new(MESSAGE_RATE, 5 * MESSAGE_RATE),
+        RateLimit::new(BYTE_RATE, MAX_AGENT_MESSAGE as u32),
     );
     let mut checks = tokio::time::interval(Duration::from_secs(1));
     loop {
@@ -269,9 +269,7 @@ async fn listen(
                 return Err(Status::unavailable("the controller no longer leads"));
             }
         }
-        let debt = messages.borrow(1.0).max(bytes.borrow(size as f64));
-        if !debt.is_zero() {
-            tokio::time::sleep(debt).await;
-        }
+        messages.wait_for(1).await;
+        bytes.wait_for(size).await;
     }
 }

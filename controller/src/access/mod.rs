@@ -1,7 +1,7 @@
 //! Who may do what: routers by their certificates, and operators by their tokens.
 
 mod authority;
-mod bucket;
+mod rate_limit;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -15,7 +15,7 @@ use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 pub use self::authority::{Authority, Issued};
-pub(crate) use self::bucket::Bucket;
+pub(crate) use self::rate_limit::RateLimit;
 use crate::now_ms;
 use crate::store::{Store, TokenRecord};
 

@@ -11,13 +11,13 @@ use axum::middleware::Next;
 use axum::response::Response;
 
 use super::problem::{Problem, Result};
-use crate::access::{Bucket, Right, hash};
+use crate::access::{RateLimit, Right, hash};
 use crate::{Shared, now_ms};
 
 /// Per second and address. Twice as many may come at once.
-const READS: f64 = 1000.0;
-const LOOPBACK_READS: f64 = 200_000.0;
-const WRITES: f64 = 200.0;
+const READS: u32 = 1000;
+const LOOPBACK_READS: u32 = 200_000;
+const WRITES: u32 = 200;
 const MAX_CLIENTS: usize = 10_000;
 const MAX_URI_BYTES: usize = 8192;
 const PAGE_POLICY: &str = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'";
@@ -29,7 +29,7 @@ pub(super) struct Author(pub String);
 pub(super) struct Guard {
     shared: Arc<Shared>,
     /// By address, and whether it writes.
-    clients: Mutex<HashMap<(IpAddr, bool), Bucket>>,
+    clients: Mutex<HashMap<(IpAddr, bool), RateLimit>>,
 }
 
 fn header<'a>(request: &'a Request, name: &str) -> Option<&'a str> {
@@ -69,8 +69,8 @@ impl Guard {
         }
         let admitted = clients
             .entry((peer, writes))
-            .or_insert_with(|| Bucket::new(rate, 2.0 * rate))
-            .admit();
+            .or_insert_with(|| RateLimit::new(rate, 2 * rate))
+            .try_take();
         admitted.then_some(()).ok_or_else(|| {
             Problem::too_many(format!(
                 "one address may make {rate} such requests a second"
