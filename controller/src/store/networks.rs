@@ -1,4 +1,7 @@
-//! The network and its earlier revisions, which are also the record of changes.
+//! The revisions of the network, which are also the record of who changed what.
+//!
+//! A change adds a row with the next number. Two writers cannot both add the same number, and that
+//! is all the locking that controllers need between them.
 
 use std::sync::Arc;
 
@@ -11,55 +14,61 @@ use utoipa::ToSchema;
 use super::{Result, Store};
 use crate::{now_ms, timestamp};
 
-/// Revision 0 is the empty network of a new database.
+/// The network as it was after one change.
 #[derive(Debug, Default)]
 pub struct Revision {
+    /// Counts the changes from 1. Revision 0 is the empty network of a new database.
     pub number: i64,
+    /// The whole network.
     pub network: Arc<Network>,
 }
 
+/// One change to the network.
 #[derive(Debug, Serialize, ToSchema)]
 pub struct ChangeRecord {
+    /// The revision that the change made.
     pub revision: i64,
+    /// When it was made, in ISO 8601.
     pub at: String,
-    /// The name of the token, or `local` where none is needed.
+    /// The name of the token that was used. It is `local` where the controller needs no token, and
+    /// `the network file` for a network that was given at start-up.
     pub author: String,
+    /// A line for each difference from the revision before.
     pub summary: Vec<String>,
 }
 
 impl Store {
+    /// The number of the latest revision, or 0 if no network is stored.
     pub async fn latest_revision(&self) -> Result<i64> {
-        Ok(
-            sqlx::query_scalar("SELECT COALESCE(MAX(revision), 0) FROM networks")
-                .fetch_one(&self.pool)
-                .await?,
-        )
+        let sql = "SELECT COALESCE(MAX(revision), 0) FROM networks";
+        Ok(sqlx::query_scalar(sql).fetch_one(&self.pool).await?)
     }
 
-    /// With `None`, the latest.
+    /// The revision with this number, or without a number the latest. `None` if there is none.
     pub async fn network(&self, revision: Option<i64>) -> Result<Option<Revision>> {
-        let query = sqlx::query_as(
-            "SELECT revision, document FROM networks WHERE revision BETWEEN $1 AND $2 ORDER BY revision DESC LIMIT 1",
-        );
-        let row: Option<(i64, String)> = query
-            .bind(revision.unwrap_or(0))
-            .bind(revision.unwrap_or(i64::MAX))
+        let lowest = revision.unwrap_or(0);
+        let highest = revision.unwrap_or(i64::MAX);
+        let sql = "SELECT revision, document FROM networks WHERE revision BETWEEN $1 AND $2 \
+                   ORDER BY revision DESC LIMIT 1";
+        let row: Option<(i64, String)> = sqlx::query_as(sql)
+            .bind(lowest)
+            .bind(highest)
             .fetch_optional(&self.pool)
             .await?;
         let Some((number, document)) = row else {
             return Ok(None);
         };
-        let network =
-            tokio::task::spawn_blocking(move || parse_network(&document, Syntax::Json)).await?;
+        // Parsing a large network would hold up the other tasks of this thread.
+        let network = tokio::task::spawn_blocking(move || parse_network(&document, Syntax::Json))
+            .await?
+            .with_context(|| format!("revision {number} of the stored network"))?;
         Ok(Some(Revision {
             number,
-            network: network
-                .with_context(|| format!("revision {number} of the stored network"))?
-                .into(),
+            network: Arc::new(network),
         }))
     }
 
-    /// False if someone else has made this revision first.
+    /// Stores a network as `revision`. False if someone else has made that revision first.
     pub async fn add_network(
         &self,
         revision: i64,
@@ -67,36 +76,36 @@ impl Store {
         summary: &[String],
         network: &Network,
     ) -> Result<bool> {
-        let insert =
-            sqlx::query("INSERT INTO networks VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING");
-        let insert = insert
+        let sql = "INSERT INTO networks VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
+        let inserted = sqlx::query(sql)
             .bind(revision)
             .bind(now_ms())
             .bind(author)
-            .bind(serde_json::to_string(summary)?);
-        Ok(insert
+            .bind(serde_json::to_string(summary)?)
             .bind(serde_json::to_string(network)?)
             .execute(&self.pool)
-            .await?
-            .rows_affected()
-            > 0)
+            .await?;
+        Ok(inserted.rows_affected() > 0)
     }
 
-    /// Newest first.
+    /// At most `limit` changes whose revisions are below `before`, newest first.
     pub async fn changes(&self, before: i64, limit: i64) -> Result<Vec<ChangeRecord>> {
-        let query = sqlx::query_as(
-            "SELECT revision, at_ms, author, summary FROM networks WHERE revision < $1 ORDER BY revision DESC LIMIT $2",
-        );
-        let rows: Vec<(i64, i64, String, String)> =
-            query.bind(before).bind(limit).fetch_all(&self.pool).await?;
-        let record = |(revision, at, author, summary): (_, _, _, String)| {
-            Ok(ChangeRecord {
+        let sql = "SELECT revision, at_ms, author, summary FROM networks WHERE revision < $1 \
+                   ORDER BY revision DESC LIMIT $2";
+        let rows: Vec<(i64, i64, String, String)> = sqlx::query_as(sql)
+            .bind(before)
+            .bind(limit)
+            .fetch_all(&self.pool)
+            .await?;
+        let mut changes = Vec::new();
+        for (revision, at_ms, author, summary) in rows {
+            changes.push(ChangeRecord {
                 revision,
-                at: timestamp(at),
+                at: timestamp(at_ms),
                 author,
                 summary: serde_json::from_str(&summary)?,
-            })
-        };
-        rows.into_iter().map(record).collect()
+            });
+        }
+        Ok(changes)
     }
 }
