@@ -150,7 +150,8 @@ impl Service {
         let certificate = certificate
             .ok_or_else(|| Status::unauthenticated("the certificate names no router"))?;
         certificate
-            .fault(&self.0.grants.borrow())
+            .check(&self.0.grants.borrow())
+            .err()
             .map_or(Ok(Some(certificate)), |fault| {
                 Err(Status::unauthenticated(fault))
             })
@@ -253,7 +254,7 @@ async fn listen(
         let message = tokio::select! {
             message = incoming.message() => message?.ok_or_else(|| Status::cancelled("the agent ended the session"))?,
             () = shared.stopping.cancelled() => return Err(Status::unavailable("the controller is stopping")),
-            _ = checks.tick(), if certificate.is_some() => match certificate.as_ref().and_then(|held| held.fault(&shared.grants.borrow())) {
+            _ = checks.tick(), if certificate.is_some() => match certificate.as_ref().and_then(|held| held.check(&shared.grants.borrow()).err()) {
                 Some(fault) => return Err(Status::unauthenticated(fault)),
                 None => continue,
             },

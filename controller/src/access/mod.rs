@@ -1,6 +1,11 @@
-//! Who may do what: routers by their certificates, and operators by their tokens.
+//! Who may do what. A router proves who it is by a certificate, and an operator by a token.
+//!
+//! The [`Authority`] makes the credentials, each in a folder of its own. The database holds the
+//! [`Grants`], which say which tokens are good and which certificates have been revoked.
 
 mod authority;
+mod certificate;
+mod identity;
 mod rate_limit;
 
 use std::collections::BTreeMap;
@@ -8,70 +13,61 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Context;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 pub use self::authority::{Authority, Issued};
+pub(crate) use self::certificate::RouterCertificate;
+pub(crate) use self::identity::Identity;
 pub(crate) use self::rate_limit::RateLimit;
-use crate::now_ms;
-use crate::store::{Store, TokenRecord};
+use crate::store::TokenRecord;
 
-/// The files of a folder of credentials.
+/// The file, in every folder of credentials, that holds the authority's certificate.
 pub const AUTHORITY_FILE: &str = "authority.pem";
+/// The file that holds a controller's or a router's own certificate.
 pub const CERTIFICATE_FILE: &str = "certificate.pem";
+/// The file that holds the private key of a controller, a router or the authority.
 pub const KEY_FILE: &str = "key.pem";
+/// The file, in the admin's folder, that holds the first admin token.
 pub const TOKEN_FILE: &str = "token";
+/// The file, in the controller's folder, that holds the hash of that token.
 const TOKEN_HASH_FILE: &str = "admin-token.sha256";
 
+/// A token has 256 random bits, which is too many to guess.
+const SECRET_BYTES: usize = 32;
+
+/// What a token allows. `read` allows reading. `admin` also allows changes, and managing tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Right {
+    /// Reading everything but the list of tokens.
     Read,
+    /// Everything.
     Admin,
 }
 
+/// What the database says about credentials.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Grants {
-    /// By hash.
+    /// The tokens that have not been revoked, by their SHA-256 in hexadecimal. Some may be expired.
     pub tokens: BTreeMap<String, TokenRecord>,
-    /// By router, the time up to which its certificates are refused.
+    /// When each revoked router was last revoked, in milliseconds since 1970. Certificates that
+    /// were issued to it up to that time are refused.
     pub revoked: BTreeMap<String, i64>,
 }
 
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-/// A token is 256 random bits, so a quick hash guards it as well as a slow one would.
-pub(crate) fn hash(token: &str) -> String {
-    hex(&Sha256::digest(token))
-}
-
+/// The cryptography that all of Cacheplane's TLS uses.
 #[expect(
     deprecated,
-    reason = "ring lacks post-quantum key exchange, but the other provider needs more than a C compiler"
+    reason = "ring lacks post-quantum key exchange, but the other provider needs more than a C \
+              compiler"
 )]
 pub fn cryptography() -> Arc<rustls::crypto::CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
-fn random<const N: usize>() -> anyhow::Result<[u8; N]> {
-    let mut bytes = [0; N];
-    cryptography()
-        .secure_random
-        .fill(&mut bytes)
-        .ok()
-        .context("the system gives no randomness")?;
-    Ok(bytes)
-}
-
-pub(crate) fn new_secret() -> anyhow::Result<String> {
-    Ok(format!("cp_{}", hex(&random::<32>()?)))
-}
-
+/// Reads one file from a folder of credentials. The error says how to make the file.
 pub fn read_credential(folder: &Path, file: &str) -> anyhow::Result<String> {
     let path = folder.join(file);
     std::fs::read_to_string(&path).with_context(|| {
@@ -82,94 +78,26 @@ pub fn read_credential(folder: &Path, file: &str) -> anyhow::Result<String> {
     })
 }
 
-/// What a router's certificate says. TLS has already checked that the authority signed it.
-#[derive(Clone)]
-pub(crate) struct RouterCertificate {
-    pub router: String,
-    issued_ms: i64,
-    expires_ms: i64,
+/// Makes the text of a new token.
+pub(crate) fn new_secret() -> anyhow::Result<String> {
+    let bytes = random_bytes(SECRET_BYTES)?;
+    Ok(format!("cp_{}", hex(&bytes)))
 }
 
-impl RouterCertificate {
-    pub fn parse(der: &[u8]) -> Option<Self> {
-        let (_, certificate) = x509_parser::parse_x509_certificate(der).ok()?;
-        let router = certificate
-            .subject()
-            .iter_common_name()
-            .next()?
-            .as_str()
-            .ok()?
-            .into();
-        let validity = certificate.validity();
-        let issued_ms = authority::issued_ms(certificate.raw_serial())
-            .unwrap_or(validity.not_before.timestamp() * 1000);
-        Some(Self {
-            router,
-            issued_ms,
-            expires_ms: validity.not_after.timestamp() * 1000,
-        })
-    }
-
-    /// Why it is no longer good, if it is not.
-    pub fn fault(&self, grants: &Grants) -> Option<&'static str> {
-        let revoked = grants
-            .revoked
-            .get(&self.router)
-            .is_some_and(|&until| self.issued_ms <= until);
-        revoked
-            .then_some("the router's certificate has been revoked")
-            .or((self.expires_ms < now_ms()).then_some("the router's certificate has expired"))
-    }
+/// The form in which a token is stored. A token is random, unlike a password, so a quick hash
+/// protects it as well as a slow one would.
+pub(crate) fn hash(token: &str) -> String {
+    hex(&Sha256::digest(token))
 }
 
-/// The controller's own credentials, in PEM.
-pub(crate) struct Identity {
-    pub authority: String,
-    pub certificate: String,
-    pub key: String,
-    admin_hash: Option<String>,
+/// Writes bytes in lower-case hexadecimal.
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-impl Identity {
-    pub fn read(folder: &Path) -> anyhow::Result<Self> {
-        let [authority, certificate, key] =
-            [AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE].map(|file| read_credential(folder, file));
-        let admin_hash = read_credential(folder, TOKEN_HASH_FILE)
-            .ok()
-            .map(|hash| hash.trim().into());
-        Ok(Self {
-            authority: authority?,
-            certificate: certificate?,
-            key: key?,
-            admin_hash,
-        })
-    }
-
-    /// Stores the first admin token, unless the database knows it already, perhaps as revoked.
-    pub async fn enrol_admin(&self, store: &Store) -> anyhow::Result<()> {
-        let Some(hash) = &self.admin_hash else {
-            return Ok(());
-        };
-        let token = TokenRecord {
-            name: format!("admin-{hash:.6}"),
-            role: Right::Admin,
-            created_ms: now_ms(),
-            expires_ms: i64::MAX,
-        };
-        store.add_token(hash, &token).await.map(drop)
-    }
-
-    pub fn http_acceptor(&self) -> anyhow::Result<tokio_rustls::TlsAcceptor> {
-        let chain = CertificateDer::pem_slice_iter(self.certificate.as_bytes())
-            .collect::<Result<_, _>>()
-            .context(CERTIFICATE_FILE)?;
-        // The parser's own error could quote the key.
-        let key = PrivateKeyDer::from_pem_slice(self.key.as_bytes())
-            .ok()
-            .context("key.pem holds no private key")?;
-        let config = rustls::ServerConfig::builder_with_provider(cryptography())
-            .with_safe_default_protocol_versions()?;
-        let config = config.with_no_client_auth().with_single_cert(chain, key);
-        Ok(Arc::new(config.context("the controller's certificate and key cannot be used")?).into())
-    }
+fn random_bytes(count: usize) -> anyhow::Result<Vec<u8>> {
+    let mut bytes = vec![0; count];
+    let filled = cryptography().secure_random.fill(&mut bytes);
+    filled.ok().context("the system gives no randomness")?;
+    Ok(bytes)
 }
