@@ -75,7 +75,7 @@ pub(crate) fn page(shared: &Shared) -> String {
             provider.packets as f64,
         );
     }
-    for (provider, total) in providers.chain([("", snapshot.others)]) {
+    for (provider, total) in providers.chain([("", snapshot.without_provider)]) {
         let labels = [("provider", provider)];
         page.counter(
             "requests",
