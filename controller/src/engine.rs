@@ -187,7 +187,7 @@ impl Engine {
         let mut period_ended = false;
         for notice in self.plane.take_notices() {
             period_ended |= matches!(notice, Notice::Period(_));
-            self.recorder.take(notice, self.plane.network());
+            self.recorder.record(notice, self.plane.network());
         }
         period_ended
     }

@@ -209,6 +209,6 @@ async fn lead(
             }
         }
     };
-    tokio::join!(writing, feeding);
+    tokio::join!(writing.run(), feeding);
     Ok(())
 }
