@@ -1,276 +1,268 @@
-//! The agents' streams, with gRPC health and reflection.
+//! The controller's end of the control streams.
+//!
+//! Each agent holds one two-way gRPC stream to the leader, as `control.proto` defines it. This
+//! module admits the stream and carries its messages. What they mean is left to the engine.
+//!
+//! A stream is admitted in these steps, and refused with the status shown if one fails:
+//!
+//! 1. If the controller has credentials, the agent's certificate must name a router, and be
+//!    neither revoked nor expired (UNAUTHENTICATED).
+//! 2. This controller must be the leader (UNAVAILABLE).
+//! 3. The first message must be a Hello, and arrive in time (INVALID_ARGUMENT).
+//! 4. The Hello must name the same router as the certificate (PERMISSION_DENIED).
+//! 5. The engine must accept that router, and open a session for it (NOT_FOUND).
+//!
+//! From then on the two directions are independent. The engine puts messages for the agent into the
+//! session's outbox, and gRPC sends them. A task of this module, the [`Reader`], decodes the
+//! agent's messages and submits them to the engine. An agent that sends too much is read more
+//! slowly, but none of its messages is dropped.
+//!
+//! The reader ends the session when the stream breaks, a message cannot be decoded, the certificate
+//! stops being valid, or the controller stops. The engine can end it too. In every case the agent
+//! goes on forwarding by its last policy, and connects again.
+
+mod server;
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Context;
 use cacheplane_model::AgentMessage;
-use cacheplane_proto::v1::control_server::{Control, ControlServer, SERVICE_NAME};
-use cacheplane_proto::{DESCRIPTORS, MAX_AGENT_MESSAGE, Wire, framed_size, v1};
-use tokio::net::TcpListener;
-use tokio::runtime::{Builder, Runtime};
+use cacheplane_model::message::Hello;
+use cacheplane_proto::v1::control_server::Control;
+use cacheplane_proto::{MAX_AGENT_MESSAGE, Wire, framed_size, v1};
 use tokio::sync::mpsc;
+use tokio::time::{Interval, timeout};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Certificate, Identity, Server, ServerTlsConfig};
 use tonic::{Request, Response, Status, Streaming};
-use tonic_health::ServingStatus;
 
-use crate::Shared;
+pub(crate) use self::server::serve;
 use crate::access::{RateLimit, RouterCertificate};
-use crate::engine::{DOWNLINK, Handle, SessionId};
+use crate::engine::{Engine, EngineHandle, OUTBOX_CAPACITY, SessionId};
+use crate::shared::Shared;
 
+/// How long a caller may take over its Hello, so that a silent one cannot hold a stream open.
 const HELLO_TIMEOUT: Duration = Duration::from_secs(5);
-const KEEPALIVE: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(5));
-/// Per agent and second. A stream above either is read more slowly.
-const MESSAGE_RATE: u32 = 1000;
-const BYTE_RATE: u32 = 8_000_000;
+/// How often an open session's certificate is checked again. A revocation must take effect within
+/// two seconds, which includes the time for this controller to learn of it.
+const CERTIFICATE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
-struct Service(Arc<Shared>);
+/// How many messages a second are read from one agent, so that it cannot crowd the others out of
+/// the engine. An agent batches its events over 5 ms, and so sends far fewer.
+const MESSAGES_PER_SECOND: u32 = 1000;
+/// How many messages may come at once: five seconds' worth.
+const MESSAGE_BURST: u32 = 5 * MESSAGES_PER_SECOND;
+/// How many bytes a second are read from one agent, for the same reason.
+const BYTES_PER_SECOND: u32 = 8_000_000;
+/// How many bytes may come at once: enough for the largest message.
+const BYTE_BURST: u32 = MAX_AGENT_MESSAGE as u32;
 
-pub(crate) fn serve(
-    listener: TcpListener,
+/// The messages from an agent.
+type Incoming = Streaming<v1::AgentMessage>;
+/// The messages to an agent.
+type Outgoing = ReceiverStream<Result<v1::ControllerMessage, Status>>;
+
+/// The gRPC service that agents call.
+struct ControlService {
     shared: Arc<Shared>,
-) -> anyhow::Result<impl Future<Output = ()>> {
-    let mut server = Server::builder()
-        .http2_keepalive_interval(Some(KEEPALIVE.0))
-        .http2_keepalive_timeout(Some(KEEPALIVE.1));
-    if let Some(identity) = &shared.identity {
-        let tls = ServerTlsConfig::new()
-            .identity(Identity::from_pem(&identity.certificate, &identity.key))
-            .timeout(HELLO_TIMEOUT);
-        server = server
-            .tls_config(tls.client_ca_root(Certificate::from_pem(&identity.authority)))
-            .context("the credentials cannot be used")?;
-    }
-    let (reporter, health) = tonic_health::server::health_reporter();
-    let reflection = || {
-        let builder = tonic_reflection::server::Builder::configure()
-            .register_encoded_file_descriptor_set(DESCRIPTORS);
-        builder.register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-    };
-    let control =
-        ControlServer::new(Service(shared.clone())).max_decoding_message_size(MAX_AGENT_MESSAGE);
-    let routes = server
-        .max_concurrent_streams(16)
-        .add_service(control)
-        .add_service(health);
-    let routes = routes
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?);
+}
 
-    let mut role = shared.role.subscribe();
-    let report_health = async move {
-        let mut serving = None;
-        while let Ok(now) = role
-            .wait_for(|role| Some(role.serving) != serving)
+#[tonic::async_trait]
+impl Control for ControlService {
+    type SessionStream = Outgoing;
+
+    async fn session(&self, request: Request<Incoming>) -> Result<Response<Outgoing>, Status> {
+        let peer = request.remote_addr();
+        let admitted = self.admit(request).await;
+        if let Err(status) = &admitted {
+            tracing::debug!(?peer, reason = status.message(), "refused an agent");
+        }
+        admitted.map(Response::new)
+    }
+}
+
+impl ControlService {
+    /// Takes a new stream through the steps of admission, and starts its reader.
+    async fn admit(&self, request: Request<Incoming>) -> Result<Outgoing, Status> {
+        let certificate = self.authenticate(&request)?;
+        let engine = self.serving_engine()?;
+
+        let peer = request.remote_addr();
+        let mut incoming = request.into_inner();
+        let mut hello = read_hello(&mut incoming).await?;
+        if let Some(certificate) = &certificate {
+            require_same_router(certificate, &hello)?;
+        }
+        if let Some(peer) = peer {
+            resolve_wildcard_address(&mut hello, peer);
+        }
+
+        let router = hello.router.clone();
+        let (outbox, outgoing) = mpsc::channel(OUTBOX_CAPACITY);
+        let session = engine
+            .call(move |engine| engine.open_session(&hello, outbox))
             .await
-            .map(|role| role.serving)
-        {
-            reporter
-                .set_service_status(
-                    SERVICE_NAME,
-                    if now {
-                        ServingStatus::Serving
-                    } else {
-                        ServingStatus::NotServing
-                    },
-                )
-                .await;
-            serving = Some(now);
-        }
-    };
-    let (listener, threads) = (listener.into_std()?, Threads::start()?);
-    let serving = async move {
-        let incoming = TcpIncoming::from(TcpListener::from_std(listener)?).with_nodelay(Some(true));
-        anyhow::Ok(
-            routes
-                .serve_with_incoming_shutdown(incoming, shared.stopping.clone().cancelled_owned())
-                .await?,
-        )
-    };
-    Ok(async move {
-        tokio::select! {
-            served = threads.run(serving) => served.unwrap_or_else(|error| tracing::error!(%error, "the gRPC server failed")),
-            () = report_health => {}
-        }
-    })
-}
+            .ok_or_else(not_the_leader)?
+            .map_err(Status::not_found)?;
+        tracing::debug!(?router, "an agent connected");
 
-/// A runtime for the streams alone. Every agent reports at once, and REST and the lease must not queue behind them.
-struct Threads(Option<Runtime>);
-
-impl Threads {
-    fn start() -> std::io::Result<Self> {
-        let workers =
-            std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
-        let runtime = Builder::new_multi_thread()
-            .worker_threads(workers)
-            .thread_name("streams")
-            .enable_all()
-            .build()?;
-        Ok(Self(Some(runtime)))
+        let reader = Reader {
+            incoming,
+            session,
+            engine,
+            shared: self.shared.clone(),
+            certificate,
+            certificate_checks: tokio::time::interval(CERTIFICATE_CHECK_INTERVAL),
+            message_limit: RateLimit::new(MESSAGES_PER_SECOND, MESSAGE_BURST),
+            byte_limit: RateLimit::new(BYTES_PER_SECOND, BYTE_BURST),
+        };
+        tokio::spawn(run_session(reader, router));
+        Ok(ReceiverStream::new(outgoing))
     }
 
-    async fn run(
-        self,
-        task: impl Future<Output = anyhow::Result<()>> + Send + 'static,
-    ) -> anyhow::Result<()> {
-        self.0
-            .as_ref()
-            .context("the runtime has gone")?
-            .spawn(task)
-            .await?
+    /// The caller's valid certificate, or `None` if this controller runs without credentials.
+    fn authenticate(
+        &self,
+        request: &Request<Incoming>,
+    ) -> Result<Option<RouterCertificate>, Status> {
+        if self.shared.identity.is_none() {
+            return Ok(None);
+        }
+        let certificate = request
+            .peer_certs()
+            .and_then(|chain| RouterCertificate::parse(chain.first()?))
+            .ok_or_else(|| Status::unauthenticated("the certificate names no router"))?;
+        require_valid(&certificate, &self.shared)?;
+        Ok(Some(certificate))
+    }
+
+    /// The engine, if this controller may serve agents.
+    fn serving_engine(&self) -> Result<EngineHandle, Status> {
+        let role = self.shared.current_role();
+        match role.engine {
+            Some(engine) if role.serving => Ok(engine),
+            _ => Err(not_the_leader()),
+        }
     }
 }
 
-/// A runtime's own drop waits, which a task may not.
-impl Drop for Threads {
-    fn drop(&mut self) {
-        self.0
-            .take()
-            .into_iter()
-            .for_each(Runtime::shutdown_background);
+fn not_the_leader() -> Status {
+    Status::unavailable("this controller is not the leader")
+}
+
+fn require_valid(certificate: &RouterCertificate, shared: &Shared) -> Result<(), Status> {
+    let grants = shared.grants.current();
+    certificate.check(&grants).map_err(Status::unauthenticated)
+}
+
+fn require_same_router(certificate: &RouterCertificate, hello: &Hello) -> Result<(), Status> {
+    if certificate.router == hello.router {
+        return Ok(());
+    }
+    Err(Status::permission_denied(format!(
+        "the certificate is for router {:?}, not {:?}",
+        certificate.router, hello.router
+    )))
+}
+
+async fn read_hello(incoming: &mut Incoming) -> Result<Hello, Status> {
+    let first = match timeout(HELLO_TIMEOUT, incoming.message()).await {
+        Ok(received) => received?,
+        Err(_too_late) => None,
+    };
+    match first.map(decode).transpose()? {
+        Some(AgentMessage::Hello(hello)) => Ok(hello),
+        _ => Err(Status::invalid_argument("a session must begin with Hello")),
+    }
+}
+
+/// An agent may say that it listens on `0.0.0.0` or `::`, which its neighbours cannot send to. They
+/// are given the address that it calls from instead.
+fn resolve_wildcard_address(hello: &mut Hello, peer: SocketAddr) {
+    if let Some(address) = &mut hello.address
+        && let Ok(host) = address.host.parse::<IpAddr>()
+        && host.is_unspecified()
+    {
+        address.host = peer.ip().to_canonical().to_string();
     }
 }
 
 fn decode(message: v1::AgentMessage) -> Result<AgentMessage, Status> {
-    AgentMessage::from_wire(message).map_err(|fault| Status::invalid_argument(fault.to_string()))
+    AgentMessage::from_wire(message).map_err(|error| Status::invalid_argument(error.to_string()))
 }
 
-impl Service {
-    fn certificate<T>(&self, request: &Request<T>) -> Result<Option<RouterCertificate>, Status> {
-        let Some(_) = self.0.identity else {
-            return Ok(None);
-        };
-        let certificate = request
-            .peer_certs()
-            .and_then(|chain| RouterCertificate::parse(chain.first()?));
-        let certificate = certificate
-            .ok_or_else(|| Status::unauthenticated("the certificate names no router"))?;
-        certificate
-            .check(&self.0.grants.borrow())
-            .err()
-            .map_or(Ok(Some(certificate)), |fault| {
-                Err(Status::unauthenticated(fault))
-            })
-    }
-
-    async fn open(
-        &self,
-        request: Request<Streaming<v1::AgentMessage>>,
-    ) -> Result<<Self as Control>::SessionStream, Status> {
-        let (certificate, peer, role) = (
-            self.certificate(&request)?,
-            request.remote_addr(),
-            self.0.role.borrow().clone(),
-        );
-        let standby = || Status::unavailable("this controller is not the leader");
-        let (engine, mut incoming) = (
-            role.engine.filter(|_| role.serving).ok_or_else(standby)?,
-            request.into_inner(),
-        );
-        let first = tokio::time::timeout(HELLO_TIMEOUT, incoming.message())
-            .await
-            .unwrap_or(Ok(None))?;
-        let Some(AgentMessage::Hello(mut hello)) = first.map(decode).transpose()? else {
-            return Err(Status::invalid_argument("a session must begin with Hello"));
-        };
-        if let Some(other) = certificate
-            .as_ref()
-            .filter(|certificate| certificate.router != hello.router)
-        {
-            return Err(Status::permission_denied(format!(
-                "the certificate is for router {:?}, not {:?}",
-                other.router, hello.router
-            )));
-        }
-        // An agent that listens on every address is reached at the one that it calls from.
-        if let Some((address, peer)) = hello
-            .address
-            .as_mut()
-            .zip(peer.as_ref().map(SocketAddr::ip))
-            && address
-                .host
-                .parse()
-                .is_ok_and(|ip: IpAddr| ip.is_unspecified())
-        {
-            address.host = peer.to_canonical().to_string();
-        }
-
-        let ((downlink, outgoing), router) = (mpsc::channel(DOWNLINK), hello.router.clone());
-        let id = engine
-            .call(move |engine| engine.open(&hello, downlink))
-            .await
-            .ok_or_else(standby)?
-            .map_err(Status::not_found)?;
-        tracing::debug!(?router, "an agent connected");
-        let shared = self.0.clone();
-        tokio::spawn(async move {
-            let Err(reason) = listen(incoming, &engine, id, &shared, certificate).await;
-            tracing::debug!(
-                ?router,
-                reason = reason.message(),
-                "an agent's session ended"
-            );
-            engine.tell(move |engine| engine.end(id, reason)).await;
-        });
-        Ok(ReceiverStream::new(outgoing))
-    }
-}
-
-#[tonic::async_trait]
-impl Control for Service {
-    type SessionStream = ReceiverStream<Result<v1::ControllerMessage, Status>>;
-
-    async fn session(
-        &self,
-        request: Request<Streaming<v1::AgentMessage>>,
-    ) -> Result<Response<Self::SessionStream>, Status> {
-        let peer = request.remote_addr();
-        self.open(request)
-            .await
-            .map(Response::new)
-            .inspect_err(|status| {
-                tracing::debug!(?peer, reason = status.message(), "refused an agent")
-            })
-    }
-}
-
-async fn listen(
-    mut incoming: Streaming<v1::AgentMessage>,
-    engine: &Handle,
-    id: SessionId,
-    shared: &Shared,
-    certificate: Option<RouterCertificate>,
-) -> Result<std::convert::Infallible, Status> {
-    let (messages, bytes) = (
-        RateLimit::new(MESSAGE_RATE, 5 * MESSAGE_RATE),
-        RateLimit::new(BYTE_RATE, MAX_AGENT_MESSAGE as u32),
+/// Reads an agent's stream for as long as it can, and then has the engine end the session.
+async fn run_session(reader: Reader, router: String) {
+    let engine = reader.engine.clone();
+    let session = reader.session;
+    let reason = reader.read_to_end().await;
+    tracing::debug!(
+        ?router,
+        reason = reason.message(),
+        "an agent's session ended"
     );
-    let mut checks = tokio::time::interval(Duration::from_secs(1));
-    loop {
-        let message = tokio::select! {
-            message = incoming.message() => message?.ok_or_else(|| Status::cancelled("the agent ended the session"))?,
-            () = shared.stopping.cancelled() => return Err(Status::unavailable("the controller is stopping")),
-            _ = checks.tick(), if certificate.is_some() => match certificate.as_ref().and_then(|held| held.check(&shared.grants.borrow()).err()) {
-                Some(fault) => return Err(Status::unauthenticated(fault)),
-                None => continue,
-            },
-        };
-        let size = framed_size(&message);
-        // A later release may send kinds that this one can do without.
+    let end = move |engine: &mut Engine| engine.end_session(session, reason);
+    engine.submit(Box::new(end)).await;
+}
+
+/// Carries one agent's messages to the engine.
+struct Reader {
+    incoming: Incoming,
+    session: SessionId,
+    engine: EngineHandle,
+    shared: Arc<Shared>,
+    /// `None` if this controller runs without credentials.
+    certificate: Option<RouterCertificate>,
+    certificate_checks: Interval,
+    message_limit: RateLimit,
+    byte_limit: RateLimit,
+}
+
+impl Reader {
+    /// Relays messages until the session must end, and gives the reason.
+    async fn read_to_end(mut self) -> Status {
+        loop {
+            if let Err(reason) = self.relay_one().await {
+                return reason;
+            }
+        }
+    }
+
+    /// Passes the next message to the engine, and then pauses if the agent is past its limits.
+    async fn relay_one(&mut self) -> Result<(), Status> {
+        let message = self.next_message().await?;
+        let bytes = framed_size(&message);
+        // A message of an unknown kind is skipped, so that a later release can add kinds.
         if message.kind.is_some() {
             let message = decode(message)?;
-            if !engine
-                .tell(move |engine| engine.handle(id, message, size))
-                .await
-            {
+            let session = self.session;
+            let handle = move |engine: &mut Engine| engine.handle_message(session, message, bytes);
+            if !self.engine.submit(Box::new(handle)).await {
                 return Err(Status::unavailable("the controller no longer leads"));
             }
         }
-        messages.wait_for(1).await;
-        bytes.wait_for(size).await;
+        self.message_limit.wait_for(1).await;
+        self.byte_limit.wait_for(bytes).await;
+        Ok(())
+    }
+
+    /// Waits for a message, and meanwhile watches for other reasons to end the session.
+    async fn next_message(&mut self) -> Result<v1::AgentMessage, Status> {
+        loop {
+            tokio::select! {
+                received = self.incoming.message() => {
+                    let ended = || Status::cancelled("the agent ended the session");
+                    return received?.ok_or_else(ended);
+                }
+                () = self.shared.stopping.cancelled() => {
+                    return Err(Status::unavailable("the controller is stopping"));
+                }
+                _ = self.certificate_checks.tick(), if self.certificate.is_some() => {
+                    if let Some(certificate) = &self.certificate {
+                        require_valid(certificate, &self.shared)?;
+                    }
+                }
+            }
+        }
     }
 }

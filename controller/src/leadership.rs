@@ -1,214 +1,273 @@
-//! Election by a lease in the database, and what a controller does on winning and losing it.
+//! Decides which controller leads, and starts and stops the engine to match.
+//!
+//! Several controllers may share one database, but only the leader serves agents. The leader is
+//! whoever holds the lease, a row in the database that runs out unless it is renewed. Every
+//! controller is a [`Candidate`] that checks in with the database a few times a second. The leader
+//! renews the lease, and a standby takes it if it has run out. Both also refresh the network and
+//! the grants, which another controller may have changed.
+//!
+//! Taking the lease begins a term, which has a higher epoch than any before it. During its term a
+//! controller runs an engine, whose policies all carry that epoch. A leader that froze may wake up
+//! and believe that it still leads, but it can do no harm: an agent refuses an epoch below the
+//! highest that it has seen, and the database refuses the history of an earlier term.
+//!
+//! A leader that cannot reach the database does not know whether it still leads. Once its lease
+//! must have run out, it ends the agents' sessions so that they can look for a new leader. It keeps
+//! its engine, and so all that the engine has learnt. When the database is back, it serves again if
+//! nobody took the lease, and steps down otherwise.
+//!
+//! The rest of the controller sees all this as its [`Role`](crate::shared::Role).
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 use tokio::task::JoinSet;
+use tokio::time::timeout;
 
-use crate::engine::Handle;
-use crate::store::Lease;
-use crate::{Shared, access, recorder};
+use crate::engine::{Engine, EngineHandle};
+use crate::shared::Shared;
+use crate::store::{Lease, Revision};
+use crate::{access, recorder};
 
-const TERM: Duration = Duration::from_secs(3);
-const INTERVAL: Duration = Duration::from_millis(400);
-const DATABASE_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long the lease lasts after a renewal, and so how long a dead leader goes unreplaced.
+const LEASE_DURATION: Duration = Duration::from_secs(3);
+/// The pause between check-ins. It is short enough for several to fail before the lease runs out.
+const CHECK_IN_INTERVAL: Duration = Duration::from_millis(400);
+/// How long a check-in may take before the database counts as down. It is less than the lease
+/// lasts, so that a leader can try again in time.
+const CHECK_IN_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long stepping down waits for the history to be saved, and again for the lease to be given
+/// up. Both waits together fit into the time that a shutdown allows.
+const STEP_DOWN_TIMEOUT: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Default)]
-pub(crate) struct Role {
-    /// Present from winning the lease until losing it.
-    pub engine: Option<Handle>,
-    /// Whether agents are served. A leader that cannot renew its lease stops, since another may have taken over. It
-    /// keeps its engine, and with it what it has learnt, in case none has.
-    pub serving: bool,
-    pub database_down: bool,
-    /// Where a standby last saw the leader.
-    pub leader: Option<String>,
-}
+/// Dropped to let start-up go on. Nothing is ever sent through it.
+type StartUpSignal = oneshot::Sender<()>;
 
-struct Candidate {
-    shared: Arc<Shared>,
-    holder: String,
-    retention: Duration,
-    lease: Option<(Lease, Instant)>,
-    /// The term's work. It runs apart, so that a long first plan does not hold up a renewal.
-    term: JoinSet<anyhow::Result<()>>,
-    started: Option<oneshot::Sender<()>>,
-}
-
-/// Stands for election once, waits for the first plan if it wins, and gives the task that carries on.
+/// Tries once to take the lease, and waits for the first plan if that succeeds. Gives the task that
+/// takes part in the election from then on, until the controller stops.
 pub(crate) async fn begin(
     shared: Arc<Shared>,
     retention: Duration,
 ) -> anyhow::Result<impl Future<Output = ()>> {
-    let ((started, first_plan), holder) =
-        (oneshot::channel(), access::hash(&access::new_secret()?));
+    let (start_up, may_go_on) = oneshot::channel();
     let mut candidate = Candidate {
         shared,
-        holder,
+        id: access::hash(&access::new_secret()?),
         retention,
-        lease: None,
+        held: None,
         term: JoinSet::new(),
-        started: Some(started),
     };
-    candidate.stand().await?;
-    candidate.started = None;
+    candidate.try_to_lead(Some(start_up)).await?;
+
+    // The lease must be renewed even during the first plan, so the candidate starts now. Dropping
+    // the set aborts it.
     let mut running = JoinSet::new();
     running.spawn(candidate.run());
-    _ = first_plan.await;
-    Ok(async move { _ = running.join_next().await })
+    may_go_on.await.ok();
+    Ok(async move {
+        running.join_next().await;
+    })
+}
+
+/// This controller's part in the election.
+struct Candidate {
+    shared: Arc<Shared>,
+    /// A random name for this run of this controller, under which it holds the lease.
+    id: String,
+    /// How long the history is kept.
+    retention: Duration,
+    /// The lease, for as long as this controller believes that it holds it.
+    held: Option<HeldLease>,
+    /// The task of the present term, if there is one. It is a task of its own so that a long first
+    /// plan does not hold up a renewal.
+    term: JoinSet<anyhow::Result<()>>,
+}
+
+struct HeldLease {
+    lease: Lease,
+    /// When the last successful renewal was asked for. The database's count began no earlier.
+    renewed: Instant,
 }
 
 impl Candidate {
+    /// Checks in again and again until the controller stops, and then steps down.
     async fn run(mut self) {
-        let shared = self.shared.clone();
         loop {
             tokio::select! {
-                () = tokio::time::sleep(INTERVAL) => {}
-                () = shared.stopping.cancelled() => break,
+                () = tokio::time::sleep(CHECK_IN_INTERVAL) => {}
+                () = self.shared.stopping.cancelled() => break,
                 Some(ended) = self.term.join_next() => {
                     tracing::error!(?ended, "the term ended by itself");
                     self.step_down().await;
                     continue;
                 }
             }
-            let round = async {
-                self.stand().await?;
-                shared.refresh_network().await?;
-                shared.refresh_grants().await
-            };
-            let failure = tokio::time::timeout(DATABASE_TIMEOUT, round)
+            let outcome = timeout(CHECK_IN_TIMEOUT, self.check_in())
                 .await
                 .context("it does not answer")
-                .flatten()
-                .err();
-            self.note_database(failure).await;
+                .flatten();
+            self.update_role(outcome.err()).await;
         }
         self.step_down().await;
     }
 
-    async fn stand(&mut self) -> anyhow::Result<()> {
-        let (shared, asked) = (self.shared.clone(), Instant::now());
-        if let Some((lease, renewed)) = &mut self.lease {
-            if shared.store.renew(lease, TERM).await? {
-                *renewed = asked;
+    async fn check_in(&mut self) -> anyhow::Result<()> {
+        self.try_to_lead(None).await?;
+        self.shared.network.refresh().await?;
+        self.shared.grants.refresh().await
+    }
+
+    /// Renews the lease, or takes it if it is free, or else notes who has it.
+    ///
+    /// `start_up` is given on the first attempt only. A term that begins drops it once it has made
+    /// its first plan. If none begins, it is dropped on return.
+    async fn try_to_lead(&mut self, start_up: Option<StartUpSignal>) -> anyhow::Result<()> {
+        let shared = self.shared.clone();
+        let asked = Instant::now();
+        if let Some(held) = &mut self.held {
+            if shared.store.renew(&held.lease, LEASE_DURATION).await? {
+                held.renewed = asked;
                 return Ok(());
             }
-            tracing::warn!(
-                epoch = lease.epoch,
-                "another controller has taken the lease"
-            );
+            let epoch = held.lease.epoch;
+            tracing::warn!(epoch, "another controller has taken the lease");
             self.step_down().await;
         }
-        if let Some(lease) = shared
+
+        let starting = start_up.is_some();
+        let acquired = shared
             .store
-            .acquire(&self.holder, &shared.url, TERM, self.started.is_some())
-            .await?
-        {
+            .acquire(&self.id, &shared.url, LEASE_DURATION, starting)
+            .await?;
+        if let Some(lease) = acquired {
             tracing::info!(epoch = lease.epoch, "leading");
-            self.term.spawn(lead(
-                shared.clone(),
-                lease.clone(),
-                self.retention,
-                self.started.take(),
-            ));
-            self.lease = Some((lease, asked));
+            let term = run_term(shared.clone(), lease.clone(), self.retention, start_up);
+            self.term.spawn(term);
+            self.held = Some(HeldLease {
+                lease,
+                renewed: asked,
+            });
         }
+
         let leader = shared.store.leader().await?;
-        if shared.role.borrow().leader != leader && self.lease.is_none() {
+        let leader_changed = shared.role.borrow().leader != leader;
+        if leader_changed && self.held.is_none() {
             tracing::info!(leader, "standing by");
         }
         shared.role.send_modify(|role| role.leader = leader);
         Ok(())
     }
 
-    async fn note_database(&mut self, failure: Option<anyhow::Error>) {
-        let before = self.shared.role.borrow().clone();
-        let lapsed = failure.is_some()
-            && self
-                .lease
-                .as_ref()
-                .is_some_and(|(_, renewed)| renewed.elapsed() > TERM);
-        match (&failure, before.database_down) {
-            (Some(error), false) => {
-                tracing::error!(error = %error.root_cause(), "the database cannot be reached")
+    /// Brings the role up to date after a check-in. `failure` is why it failed, if it did.
+    async fn update_role(&mut self, failure: Option<anyhow::Error>) {
+        let before = self.shared.current_role();
+        let database_down = failure.is_some();
+        let lease_lapsed = database_down && self.is_renewal_overdue();
+
+        match failure {
+            Some(error) if !before.database_down => {
+                tracing::error!(error = %error.root_cause(), "the database cannot be reached");
             }
-            (None, true) => tracing::info!("the database is back"),
+            None if before.database_down => tracing::info!("the database is back"),
             _ => {}
         }
         self.shared.role.send_modify(|role| {
-            (role.database_down, role.serving) =
-                (failure.is_some(), role.engine.is_some() && !lapsed)
+            role.database_down = database_down;
+            role.serving = role.engine.is_some() && !lease_lapsed;
         });
-        if let Some(engine) = before.engine.filter(|_| lapsed && before.serving) {
-            engine
-                .tell(|engine| engine.end_sessions("the controller cannot renew its lease"))
-                .await;
+
+        let stopped_serving = lease_lapsed && before.serving;
+        if stopped_serving && let Some(engine) = before.engine {
+            let end_sessions = |engine: &mut Engine| {
+                engine.end_all_sessions("the controller cannot renew its lease");
+            };
+            engine.submit(Box::new(end_sessions)).await;
         }
     }
 
+    fn is_renewal_overdue(&self) -> bool {
+        let held = self.held.as_ref();
+        held.is_some_and(|held| held.renewed.elapsed() > LEASE_DURATION)
+    }
+
+    /// Ends the term, if there is one, and gives up the lease so that a standby can lead at once.
     async fn step_down(&mut self) {
-        let (lease, mut engine) = (self.lease.take(), None);
+        let held = self.held.take();
+        let mut engine = None;
         self.shared.role.send_modify(|role| {
-            (engine, role.serving, role.leader) = (role.engine.take(), false, None)
+            engine = role.engine.take();
+            role.serving = false;
+            role.leader = None;
         });
-        let finish = async {
-            if let Some(engine) = engine {
+
+        if let Some(engine) = engine {
+            let finish_term = async {
                 engine.stop().await;
                 self.term.join_next().await;
-            }
-        };
-        _ = tokio::time::timeout(DATABASE_TIMEOUT / 2, finish).await;
+            };
+            timeout(STEP_DOWN_TIMEOUT, finish_term).await.ok();
+        }
         self.term.shutdown().await;
-        // The term may have begun to serve just as it was ended.
-        self.shared
-            .role
-            .send_modify(|role| (role.engine, role.serving) = (None, false));
-        if let Some((lease, _)) = lease {
-            _ = tokio::time::timeout(
-                DATABASE_TIMEOUT / 2,
-                self.shared.store.renew(&lease, Duration::ZERO),
-            )
-            .await;
+        // A term that was still making its first plan may have begun to serve in the meantime.
+        self.shared.role.send_modify(|role| {
+            role.engine = None;
+            role.serving = false;
+        });
+
+        if let Some(held) = held {
+            // If this fails, the lease runs out by itself.
+            let give_up = self.shared.store.renew(&held.lease, Duration::ZERO);
+            timeout(STEP_DOWN_TIMEOUT, give_up).await.ok();
         }
     }
 }
 
-/// Runs the engine, feeds it each new network, and ends when it has stopped and its history is saved.
-async fn lead(
+/// One term as the leader. It starts an engine from what the last leader left in the database, and
+/// ends when that engine has stopped and its history is saved.
+async fn run_term(
     shared: Arc<Shared>,
     lease: Lease,
     retention: Duration,
-    started: Option<oneshot::Sender<()>>,
+    start_up: Option<StartUpSignal>,
 ) -> anyhow::Result<()> {
-    let (mut networks, epoch) = (shared.network.subscribe(), lease.epoch as u64);
-    let (revision, (memory, last_plan)) = (
-        shared.refresh_network().await?,
-        shared.store.memory().await?,
+    // Subscribing comes before reading, so that no change can fall between the two.
+    let network_changes = shared.network.subscribe();
+    let revision = shared.network.refresh().await?;
+    let (memory, last_plan) = shared.store.memory().await?;
+
+    let epoch = lease.epoch as u64;
+    let last_plan = last_plan.unwrap_or_default();
+    let (recorder, writer) = recorder::new(shared.store.clone(), lease, last_plan, retention);
+    let engine = EngineHandle::start(revision, epoch, memory, recorder).await?;
+    shared.role.send_modify(|role| {
+        role.engine = Some(engine.clone());
+        role.serving = true;
+    });
+    drop(start_up);
+
+    tokio::join!(
+        writer.run(),
+        pass_on_networks(&shared, network_changes, &engine)
     );
-    let (recorder, writing) = recorder::new(
-        shared.store.clone(),
-        lease,
-        last_plan.unwrap_or_default(),
-        retention,
-    );
-    let engine = Handle::start(revision, epoch, memory, recorder).await?;
-    shared
-        .role
-        .send_modify(|role| (role.engine, role.serving) = (Some(engine.clone()), true));
-    drop(started);
-    let feeding = async {
-        loop {
-            tokio::select! {
-                () = engine.stopped() => break,
-                _ = networks.changed() => {
-                    let shared = shared.clone();
-                    engine.tell(move |engine| engine.set_network(&shared.current_network())).await;
-                }
-            }
-        }
-    };
-    tokio::join!(writing.run(), feeding);
     Ok(())
+}
+
+/// Gives the engine each new revision of the network, until the engine stops.
+async fn pass_on_networks(
+    shared: &Arc<Shared>,
+    mut changes: watch::Receiver<Arc<Revision>>,
+    engine: &EngineHandle,
+) {
+    loop {
+        tokio::select! {
+            () = engine.stopped() => return,
+            _ = changes.changed() => {}
+        }
+        // The task reads the network only when it runs, so it can never bring an older one.
+        let shared = shared.clone();
+        let update = move |engine: &mut Engine| engine.set_network(&shared.network.current());
+        engine.submit(Box::new(update)).await;
+    }
 }

@@ -59,7 +59,7 @@ async fn tokens(State(api): State<Api>, paging: Paging) -> Result<Json<Page<Toke
     let mut tokens: Vec<Token> = api
         .shared
         .grants
-        .borrow()
+        .current()
         .tokens
         .values()
         .map(Token::from)
@@ -91,7 +91,7 @@ async fn add_token(State(api): State<Api>, body: Bytes) -> Result<(StatusCode, J
         return Err(Problem::invalid(format!(
             "name: it has 1 to {MAX_NAME_BYTES} bytes, and no control characters"
         )));
-    } else if api.shared.grants.borrow().tokens.len() >= MAX_TOKENS {
+    } else if api.shared.grants.current().tokens.len() >= MAX_TOKENS {
         return Err(Problem::invalid(format!(
             "there are {MAX_TOKENS} tokens already. Revoke some"
         )));
@@ -109,7 +109,7 @@ async fn add_token(State(api): State<Api>, body: Bytes) -> Result<(StatusCode, J
             format!("there is already a token {:?}", record.name),
         ));
     }
-    stored(api.shared.refresh_grants()).await?;
+    stored(api.shared.grants.refresh()).await?;
     Ok((
         StatusCode::CREATED,
         Json(Token {
@@ -129,13 +129,13 @@ async fn revoke_token(State(api): State<Api>, Path(name): Path<String>) -> Resul
             &name,
             api.shared
                 .grants
-                .borrow()
+                .current()
                 .tokens
                 .values()
                 .map(|token| token.name.as_str()),
         ));
     }
-    stored(api.shared.refresh_grants())
+    stored(api.shared.grants.refresh())
         .await
         .map(|()| StatusCode::NO_CONTENT)
 }
@@ -151,7 +151,7 @@ struct Revocation {
 #[utoipa::path(get, path = "/revocations", tag = "access", params(PageQuery),
     responses((status = 200, description = "The revocations", body = Page<Revocation>)))]
 async fn revocations(State(api): State<Api>, paging: Paging) -> Result<Json<Page<Revocation>>> {
-    let grants = api.shared.grants.borrow().clone();
+    let grants = api.shared.grants.current();
     paging.slice(
         grants.revoked.iter().map(|(router, &at)| Revocation {
             router: router.clone(),
@@ -176,9 +176,9 @@ async fn revoke_router(
 ) -> Result<(StatusCode, Json<Revocation>)> {
     let (RevocationRequest { router }, now) = (json_body(&body)?, now_ms());
     // A slip in the name would leave the real router's certificate good.
-    super::views::find_router(&api.shared.current_network().network, &router)?;
+    super::views::find_router(&api.shared.network.current().network, &router)?;
     stored(api.shared.store.revoke_router(&router, now)).await?;
-    stored(api.shared.refresh_grants()).await?;
+    stored(api.shared.grants.refresh()).await?;
     Ok((
         StatusCode::CREATED,
         Json(Revocation {

@@ -184,9 +184,9 @@ impl Edit {
         change: impl Fn(&mut Network) -> Result<()> + Send + Sync + 'static,
     ) -> Result<Response> {
         let (shared, change) = (self.api.shared.clone(), Arc::new(change));
-        let turn = shared.editing.lock().await;
+        let turn = shared.network.lock_for_editing().await;
         loop {
-            let (current, change) = (stored(shared.refresh_network()).await?, change.clone());
+            let (current, change) = (stored(shared.network.refresh()).await?, change.clone());
             let (revision, old) = (current.number, current.network.clone());
             self.check(revision)?;
             let make = move || {
@@ -225,19 +225,16 @@ impl Edit {
             .await?
             {
                 tracing::info!(revision, author = ?self.author, first = summary[0], "the network changed");
-                let new = Arc::new(Revision {
+                shared.network.advance_to(Revision {
                     number: revision,
                     network,
-                });
-                shared.network.send_if_modified(|held| {
-                    (held.number < revision).then(|| *held = new).is_some()
                 });
                 drop(turn);
                 // What is read next must show the change. A standby leaves that to the leader.
                 if let Ok(engine) = self.api.engine() {
                     let latest = shared.clone();
                     _ = engine
-                        .call(move |engine| engine.set_network(&latest.current_network()))
+                        .call(move |engine| engine.set_network(&latest.network.current()))
                         .await;
                 }
                 return Ok(tagged(
@@ -274,10 +271,10 @@ async fn network(
     headers: HeaderMap,
 ) -> Result<Response> {
     let revision = match query.revision {
-        None if api.shared.role.borrow().database_down => api.shared.current_network(),
-        None => stored(api.shared.refresh_network())
+        None if api.shared.role.borrow().database_down => api.shared.network.current(),
+        None => stored(api.shared.network.refresh())
             .await
-            .unwrap_or_else(|_| api.shared.current_network()),
+            .unwrap_or_else(|_| api.shared.network.current()),
         Some(number) => {
             let found = stored(api.shared.store.network(Some(number))).await?;
             found

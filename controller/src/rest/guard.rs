@@ -116,7 +116,13 @@ impl Guard {
         else {
             return refuse("a token is needed, as in Authorization: Bearer TOKEN");
         };
-        match self.shared.grants.borrow().tokens.get(&hash(secret.trim())) {
+        match self
+            .shared
+            .grants
+            .current()
+            .tokens
+            .get(&hash(secret.trim()))
+        {
             None => refuse("the token is wrong, or has been revoked"),
             Some(token) if token.expires_ms <= now_ms() => refuse("the token has expired"),
             Some(token) if needs_admin && token.role != Right::Admin => Err(Problem::new(

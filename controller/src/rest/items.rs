@@ -213,7 +213,7 @@ macro_rules! item_routes {
 #[utoipa::path(get, path = "/qos/rules", tag = "qos", params(PageQuery),
     responses((status = 200, description = "The rules", body = Page<QosRule>)))]
 async fn rules(State(api): State<Api>, paging: Paging) -> Result<Response> {
-    let current = api.shared.current_network();
+    let current = api.shared.network.current();
     Ok(tagged(
         current.number,
         paging.slice(current.network.qos.iter().flat_map(|qos| &qos.rules), WHOLE)?,

@@ -30,7 +30,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use self::problem::{Problem, Result};
-use crate::engine::{Engine, Handle};
+use crate::engine::{Engine, EngineHandle};
 use crate::snapshot::Snapshot;
 use crate::{Shared, dashboard, metrics};
 
@@ -54,7 +54,7 @@ struct Api {
 }
 
 impl Api {
-    fn engine(&self) -> Result<Handle> {
+    fn engine(&self) -> Result<EngineHandle> {
         let role = self.shared.role.borrow();
         role.engine
             .clone()
