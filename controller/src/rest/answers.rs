@@ -1,28 +1,28 @@
-//! Explain, quote, what-if and purge.
+//! The routes that work an answer out or act at once: explain, quote, what-if and purge.
 
 use std::collections::BTreeMap;
 
 use axum::body::Bytes;
 use axum::extract::{Query, State};
 use axum::{Extension, Json};
-use cacheplane_model::{Capacity, Invalid, Network, Replacement, Scheme, limits};
+use cacheplane_model::{Capacity, Invalid, Network, Replacement, RouterId, Scheme, limits};
 use cacheplane_ndn::NameBuf;
-use cacheplane_planner::Explanation;
+use cacheplane_planner::{ControlPlane, Explanation};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::Api;
-use super::editing::json_body;
 use super::guard::Author;
-use super::paging::{given, name};
+use super::input::{find_provider, find_router, given, json_body, parse_name};
 use super::problem::{Problem, Result};
-use super::views::find_provider;
 use crate::changes::between_networks;
+use crate::engine::Engine;
 use crate::prediction::{self, Prediction, Quote};
 use crate::snapshot::Snapshot;
 
+/// Each budget of a quote is one simulation, so this bounds the time that a quote takes.
 const MAX_BUDGETS: usize = 12;
 
 pub(super) fn routes() -> OpenApiRouter<Api> {
@@ -36,144 +36,192 @@ pub(super) fn routes() -> OpenApiRouter<Api> {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct ExplainQuery {
+    /// The NDN name that is requested, such as `/video/1`.
     name: String,
-    /// The router at which the name is asked for.
+    /// The router at which it is requested.
     edge: String,
 }
 
-/// For a name and an edge: the provider, class, holder and path, and the reason for each.
-#[utoipa::path(get, path = "/explain", tag = "answers", params(ExplainQuery),
-    responses((status = 200, description = "The explanation", body = Explanation)))]
+/// Explains where a name would be served from.
+///
+/// For a request at one edge, it gives the name's provider, its QoS class, the router that holds a
+/// copy and the path there, with the reason for each.
+#[utoipa::path(
+    get,
+    path = "/explain",
+    tag = "answers",
+    params(ExplainQuery),
+    responses((status = 200, description = "The explanation", body = Explanation))
+)]
 async fn explain(
     State(api): State<Api>,
     Query(query): Query<ExplainQuery>,
 ) -> Result<Json<Explanation>> {
-    let wanted = name("name", &query.name)?;
-    api.ask(move |engine| {
-        let edge = super::views::find_router(engine.plane.network(), &query.edge)?;
-        Ok(Json(engine.plane.explain(wanted.as_name(), edge as u32)))
-    })
-    .await
+    let name = parse_name("name", &query.name)?;
+    let task = move |engine: &mut Engine| {
+        let edge = find_router(engine.plane.network(), &query.edge)?;
+        Ok(engine.plane.explain(name.as_name(), edge as RouterId))
+    };
+    Ok(Json(api.on_engine(task).await?))
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct QuoteQuery {
+    /// The provider's prefix.
     provider: String,
-    /// Up to 12, with commas between. When absent, a range around the present budget.
+    /// Up to 12 budgets to try, separated by commas. When absent, five around the present budget.
     budgets: Option<String>,
 }
 
-/// The curve from a provider's budget to its hit ratio and the delay saved, at current demand.
-#[utoipa::path(get, path = "/quote", tag = "answers", params(QuoteQuery),
-    responses((status = 200, description = "A point for each budget, and for none", body = Quote)))]
+/// Predicts what different budgets would buy a provider.
+///
+/// Each budget is simulated on the current demand, which takes some seconds. Nothing is changed.
+#[utoipa::path(
+    get,
+    path = "/quote",
+    tag = "answers",
+    params(QuoteQuery),
+    responses((status = 200, description = "A point for each budget, and for none", body = Quote))
+)]
 async fn quote(State(api): State<Api>, Query(query): Query<QuoteQuery>) -> Result<Json<Quote>> {
     let snapshot = api.snapshot()?;
     let provider = find_provider(&snapshot, &query.provider)?;
-    let budget = |text: &str| {
-        let budget = text
-            .trim()
-            .parse()
-            .map_err(|_| Problem::bad_request(format!("budgets: {text:?} is not a number")))?;
-        Invalid::check_range("budgets", budget, 0.0..=limits::AMOUNT)
-            .map(|()| f64::abs(budget))
-            .map_err(Problem::bad_request)
+    let budgets = match given(&query.budgets) {
+        Some(list) => parse_budgets(list)?,
+        None => Vec::new(),
     };
-    let budgets: Vec<f64> = given(&query.budgets)
-        .into_iter()
-        .flat_map(|list| list.split(','))
-        .map(budget)
-        .collect::<Result<_>>()?;
+    let job = move || prediction::quote(&snapshot, provider, budgets).map_err(Problem::invalid);
+    Ok(Json(api.run_long_job(job).await?))
+}
+
+fn parse_budgets(list: &str) -> Result<Vec<f64>> {
+    let mut budgets = Vec::new();
+    for text in list.split(',') {
+        let Ok(budget) = text.trim().parse::<f64>() else {
+            return Err(Problem::bad_request(format!(
+                "budgets: {text:?} is not a number"
+            )));
+        };
+        Invalid::check_range("budgets", budget, 0.0..=limits::AMOUNT)
+            .map_err(Problem::bad_request)?;
+        // -0 passes that check, and must become 0.
+        budgets.push(budget.abs());
+    }
     if budgets.len() > MAX_BUDGETS {
         return Err(Problem::bad_request(format!(
             "budgets: a quote takes at most {MAX_BUDGETS}"
         )));
     }
-    api.compute(move || {
-        prediction::quote(&snapshot, provider, budgets)
-            .map(Json)
-            .map_err(Problem::invalid)
-    })
-    .await
+    Ok(budgets)
 }
 
-/// What to change. Whatever is absent stays as it is.
+/// The changes to simulate. Whatever is absent stays as it is.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct Supposition {
-    /// For every provider.
+    /// The caching scheme for all names, even those of a provider that has its own.
     scheme: Option<Scheme>,
+    /// The replacement for all names, even those of a provider that has its own.
     replacement: Option<Replacement>,
-    /// Of every router. Rentable space keeps its share.
+    /// The size of every router's store. The same share of it stays rentable.
     cache: Option<Capacity>,
-    /// By prefix.
+    /// New budgets, by the provider's prefix.
     #[serde(default)]
     budgets: BTreeMap<String, f64>,
 }
 
 impl Supposition {
-    fn network(&self, snapshot: &Snapshot) -> Result<Network> {
-        let mut new = Network::clone(&snapshot.network);
-        new.set_scheme(self.scheme, self.replacement);
-        self.cache
-            .into_iter()
-            .for_each(|cache| new.set_cache(cache));
-        for (prefix, &budget) in &self.budgets {
-            new.providers[find_provider(snapshot, prefix)?].budget = budget;
+    /// The snapshot's network with these changes made, if that is valid.
+    fn changed_network(&self, snapshot: &Snapshot) -> Result<Network> {
+        let mut network = Network::clone(&snapshot.network);
+        network.set_scheme(self.scheme, self.replacement);
+        if let Some(cache) = self.cache {
+            network.set_cache(cache);
         }
-        new.validate().map(|()| new).map_err(Problem::invalid)
+        for (prefix, &budget) in &self.budgets {
+            let provider = find_provider(snapshot, prefix)?;
+            network.providers[provider].budget = budget;
+        }
+        network.validate().map_err(Problem::invalid)?;
+        Ok(network)
     }
 }
 
+/// Two simulations on the same demand: one of the network as it is, and one with the changes.
 #[derive(Serialize, ToSchema)]
 struct WhatIf {
+    /// A line for each difference between the two networks.
     summary: Vec<String>,
-    /// False if no edge has reported demand, which is then taken to follow the users.
+    /// False if no edge has reported any requests. Each edge is then assumed to make requests in
+    /// proportion to its users.
     observed: bool,
+    /// The prediction for the network as it is.
     current: Prediction,
+    /// The prediction with the changes.
     proposed: Prediction,
 }
 
-/// Simulates a change on the demand that has been seen, beside the network as it is. Nothing is changed.
-#[utoipa::path(post, path = "/what-if", tag = "answers", request_body = Supposition,
-    responses((status = 200, description = "Both predictions", body = WhatIf)))]
+/// Predicts the effect of changing the scheme, the stores or the budgets.
+///
+/// It simulates the current demand with and without the changes. The network itself is not changed,
+/// so a read token is enough.
+#[utoipa::path(
+    post,
+    path = "/what-if",
+    tag = "answers",
+    request_body = Supposition,
+    responses((status = 200, description = "Both predictions", body = WhatIf))
+)]
 async fn what_if(State(api): State<Api>, body: Bytes) -> Result<Json<WhatIf>> {
-    let (snapshot, supposition) = (api.snapshot()?, json_body::<Supposition>(&body)?);
-    let network = supposition.network(&snapshot)?;
-    api.compute(move || {
-        let predict = |network| prediction::predict(&snapshot, network).map_err(Problem::invalid);
-        Ok(Json(WhatIf {
-            summary: between_networks(&snapshot.network, &network),
-            observed: snapshot.demand.iter().any(Option::is_some),
-            current: predict(&snapshot.network)?,
-            proposed: predict(&network)?,
-        }))
-    })
-    .await
+    let snapshot = api.snapshot()?;
+    let supposition: Supposition = json_body(&body)?;
+    let changed = supposition.changed_network(&snapshot)?;
+    let job = move || compare(&snapshot, &changed);
+    Ok(Json(api.run_long_job(job).await?))
 }
 
+fn compare(snapshot: &Snapshot, changed: &Network) -> Result<WhatIf> {
+    let predict = |network| prediction::predict(snapshot, network).map_err(Problem::invalid);
+    Ok(WhatIf {
+        summary: between_networks(&snapshot.network, changed),
+        observed: snapshot.demand.iter().any(Option::is_some),
+        current: predict(&snapshot.network)?,
+        proposed: predict(changed)?,
+    })
+}
+
+/// What to drop from the routers' stores.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct PurgeRequest {
+    /// Every packet whose name begins with this prefix is dropped.
     #[schema(value_type = String, example = "/video/old")]
     prefix: NameBuf,
 }
 
+/// Which routers a purge was sent to.
 #[derive(Serialize, ToSchema)]
 struct Purged {
+    /// The prefix that was purged.
     prefix: String,
-    /// How many agents were told.
+    /// How many agents the purge was sent to.
     routers: usize,
-    /// Agents that are not connected, and so keep what they have.
+    /// The routers whose agents are not connected. They keep their copies.
     unreached: Vec<String>,
 }
 
-/// Drops everything under a prefix from every connected router's store.
-#[utoipa::path(post, path = "/purge", tag = "answers", request_body = PurgeRequest,
-    responses((status = 200, description = "Who was told", body = Purged)))]
+/// Drops everything under a prefix from the store of every connected router.
+#[utoipa::path(
+    post,
+    path = "/purge",
+    tag = "answers",
+    request_body = PurgeRequest,
+    responses((status = 200, description = "Which routers it was sent to", body = Purged))
+)]
 async fn purge(
     State(api): State<Api>,
-    Extension(Author(author)): Extension<Author>,
+    Extension(author): Extension<Author>,
     body: Bytes,
 ) -> Result<Json<Purged>> {
     let PurgeRequest { prefix } = json_body(&body)?;
@@ -183,23 +231,22 @@ async fn purge(
             limits::PREFIX_BYTES
         )));
     }
-    api.ask(move |engine| {
+    let task = move |engine: &mut Engine| {
         let routers = engine.plane.purge(&prefix).len();
-        let all = engine
-            .plane
-            .network()
-            .routers
-            .iter()
-            .zip(engine.plane.routers());
-        let unreached = all
-            .filter(|(router, state)| router.is_agent() && !state.connected)
-            .map(|(router, _)| router.name.clone());
-        tracing::info!(%prefix, ?author, routers, "purging");
-        Ok(Json(Purged {
+        tracing::info!(%prefix, author = ?author.name, routers, "purging");
+        Ok(Purged {
             prefix: prefix.to_string(),
             routers,
-            unreached: unreached.collect(),
-        }))
-    })
-    .await
+            unreached: disconnected_agents(&engine.plane),
+        })
+    };
+    Ok(Json(api.on_engine(task).await?))
+}
+
+fn disconnected_agents(plane: &ControlPlane) -> Vec<String> {
+    let routers = plane.network().routers.iter().zip(plane.routers());
+    routers
+        .filter(|(router, state)| router.is_agent() && !state.connected)
+        .map(|(router, _)| router.name.clone())
+        .collect()
 }

@@ -1,5 +1,11 @@
-//! Creating, changing and deleting one router, link, provider or QoS rule.
+//! The routes that add, change and delete one item: a router, a link, a provider or a QoS rule.
+//!
+//! All four kinds behave alike. [`Item`] says what differs between them, and `item_routes!` writes
+//! the handlers for each.
 
+use std::sync::Arc;
+
+use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
@@ -15,33 +21,31 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::Api;
-use super::editing::{Change, Edit, EditQuery, Precondition, json_body, tagged};
-use super::paging::{Page, PageQuery, Paging, WHOLE};
+use super::editing::{Change, Edit, EditQuery, Modification, Precondition, with_etag};
+use super::input::{json_body, parse_json};
+use super::paging::{Page, PageQuery, Paging};
 use super::problem::{Problem, Result};
 
-/// An entry of one of the network's lists.
+/// An entry in one of the network's lists.
 trait Item: Clone + Serialize + DeserializeOwned + Send + Sync + 'static {
-    const WHAT: &str;
+    /// What messages call this kind of item.
+    const KIND: &str;
 
+    /// The network's list of this kind of item.
     fn list(network: &mut Network) -> &mut Vec<Self>;
 
-    /// What a path names it by.
+    /// The segments of a URL that name this item. A link has two, and the other kinds have one.
     fn key(&self) -> Vec<String>;
 
-    fn has_key(&self, key: &[String]) -> bool {
-        self.key() == key
-    }
+    /// Whether `key` names this item, which it may do in another spelling than the item's own.
+    fn has_key(&self, key: &[String]) -> bool;
 
-    /// Removes what cannot stay without it.
-    fn leave(&self, _network: &mut Network) {}
-}
-
-fn is_prefix(prefix: &NameBuf, key: &[String]) -> bool {
-    NameBuf::from_path(&key[0]).as_ref() == Ok(prefix)
+    /// Removes from the network whatever cannot stay once this item has been deleted.
+    fn remove_dependents(&self, _network: &mut Network) {}
 }
 
 impl Item for Router {
-    const WHAT: &str = "router";
+    const KIND: &str = "router";
 
     fn list(network: &mut Network) -> &mut Vec<Self> {
         &mut network.routers
@@ -51,20 +55,23 @@ impl Item for Router {
         vec![self.name.clone()]
     }
 
-    fn leave(&self, network: &mut Network) {
-        network
-            .links
-            .retain(|link| !link.between.contains(&self.name));
-        network
-            .qos
-            .iter_mut()
-            .flat_map(|qos| &mut qos.routers)
-            .for_each(|names| names.retain(|name| *name != self.name));
+    fn has_key(&self, key: &[String]) -> bool {
+        self.name == key[0]
+    }
+
+    fn remove_dependents(&self, network: &mut Network) {
+        let links = &mut network.links;
+        links.retain(|link| !link.between.contains(&self.name));
+        if let Some(qos) = &mut network.qos
+            && let Some(qos_routers) = &mut qos.routers
+        {
+            qos_routers.retain(|name| *name != self.name);
+        }
     }
 }
 
 impl Item for Link {
-    const WHAT: &str = "link";
+    const KIND: &str = "link";
 
     fn list(network: &mut Network) -> &mut Vec<Self> {
         &mut network.links
@@ -80,7 +87,7 @@ impl Item for Link {
 }
 
 impl Item for Provider {
-    const WHAT: &str = "provider";
+    const KIND: &str = "provider";
 
     fn list(network: &mut Network) -> &mut Vec<Self> {
         &mut network.providers
@@ -91,15 +98,15 @@ impl Item for Provider {
     }
 
     fn has_key(&self, key: &[String]) -> bool {
-        is_prefix(&self.prefix, key)
+        spells(&key[0], &self.prefix)
     }
 }
 
 impl Item for QosRule {
-    const WHAT: &str = "QoS rule";
+    const KIND: &str = "QoS rule";
 
-    /// A first rule turns QoS on.
     fn list(network: &mut Network) -> &mut Vec<Self> {
+        // Adding the first rule turns QoS on.
         &mut network.qos.get_or_insert_default().rules
     }
 
@@ -108,167 +115,225 @@ impl Item for QosRule {
     }
 
     fn has_key(&self, key: &[String]) -> bool {
-        is_prefix(&self.prefix, key)
+        spells(&key[0], &self.prefix)
     }
 }
 
-fn find<T: Item>(network: &mut Network, key: &[String]) -> Result<usize> {
-    let list = T::list(network);
-    list.iter()
-        .position(|item| item.has_key(key))
-        .ok_or_else(|| {
-            let known: Vec<String> = list.iter().map(|item| item.key().join(" to ")).collect();
-            Problem::unknown(T::WHAT, &key.join(" to "), known.iter().map(String::as_str))
-        })
+/// Whether `text` is a way to write `prefix`.
+fn spells(text: &str, prefix: &NameBuf) -> bool {
+    NameBuf::from_path(text).is_ok_and(|name| name == *prefix)
 }
 
-async fn create<T: Item>(edit: Edit, body: &[u8]) -> Result<Response> {
+/// A key as messages show it. A link's is `A to B`.
+fn describe(key: &[String]) -> String {
+    key.join(" to ")
+}
+
+/// The index of the item with this key, or a 404 that suggests a similar key.
+fn find<T: Item>(list: &[T], key: &[String]) -> Result<usize> {
+    if let Some(index) = list.iter().position(|item| item.has_key(key)) {
+        return Ok(index);
+    }
+    let known: Vec<String> = list.iter().map(|item| describe(&item.key())).collect();
+    let known = known.iter().map(String::as_str);
+    Err(Problem::unknown(T::KIND, &describe(key), known))
+}
+
+/// Adds the item in `body` to the end of its list.
+fn add<T: Item>(body: &[u8]) -> Result<Modification> {
     let item: T = json_body(body)?;
-    edit.apply(StatusCode::CREATED, move |network| {
+    Ok(Arc::new(move |network| {
+        let list = T::list(network);
         let key = item.key();
-        if T::list(network).iter().any(|held| held.has_key(&key)) {
-            return Err(Problem::new(
-                StatusCode::CONFLICT,
-                format!("there is already a {} {:?}", T::WHAT, key.join(" to ")),
-            ));
+        if list.iter().any(|existing| existing.has_key(&key)) {
+            return Err(Problem::duplicate(T::KIND, &describe(&key)));
         }
-        T::list(network).push(item.clone());
+        list.push(item.clone());
         Ok(())
-    })
-    .await
+    }))
 }
 
-/// With `merge`, keys that the body lacks keep their values, and null unsets one (RFC 7396).
-async fn update<T: Item>(
-    edit: Edit,
-    key: Vec<String>,
-    body: &[u8],
-    merge: bool,
-) -> Result<Response> {
+/// What an update does with an item's fields that the request does not mention.
+#[derive(Clone, Copy)]
+enum OtherFields {
+    /// They lose their values, as with PUT.
+    Unset,
+    /// They keep their values, as with PATCH.
+    Keep,
+}
+
+/// Gives the item with this key the fields in `body`. A field that is null there is unset.
+fn update<T: Item>(key: Vec<String>, body: &[u8], others: OtherFields) -> Result<Modification> {
     let given: Map<String, Value> = json_body(body)?;
-    edit.apply(StatusCode::OK, move |network| {
-        let at = find::<T>(network, &key)?;
-        let held = serde_json::to_value(&T::list(network)[at]).map_err(Problem::internal)?;
-        let mut fields = held
-            .as_object()
-            .filter(|_| merge)
-            .cloned()
-            .unwrap_or_default();
-        fields.extend(given.clone());
-        fields.retain(|_, value| !value.is_null());
-        let text = Value::Object(fields).to_string();
-        let item =
-            cacheplane_formats::parse_document(&text, cacheplane_formats::Syntax::Json, |_| Ok(()));
-        T::list(network)[at] = item.map_err(|error| Problem::invalid(error.cause))?;
+    Ok(Arc::new(move |network| {
+        let list = T::list(network);
+        let index = find(list, &key)?;
+        let old = serde_json::to_value(&list[index]).map_err(Problem::internal)?;
+        let new = updated_json(old, &given, others);
+        // An error's line would be of that text and not of the body, so only its cause is kept.
+        list[index] = parse_json(&new).map_err(|error| Problem::invalid(error.cause))?;
         Ok(())
-    })
-    .await
+    }))
 }
 
-async fn delete<T: Item>(edit: Edit, key: Vec<String>) -> Result<Response> {
-    edit.apply(StatusCode::OK, move |network| {
-        let at = find::<T>(network, &key)?;
-        T::list(network).remove(at).leave(network);
-        Ok(())
-    })
-    .await
+fn updated_json(old: Value, given: &Map<String, Value>, others: OtherFields) -> String {
+    let mut fields = match (others, old) {
+        (OtherFields::Keep, Value::Object(old_fields)) => old_fields,
+        _ => Map::new(),
+    };
+    fields.extend(given.clone());
+    fields.retain(|_, value| !value.is_null());
+    Value::Object(fields).to_string()
 }
 
-/// The four routes of one kind of item. The OpenAPI document needs a concrete function for each.
+/// Deletes the item with this key, and whatever depends on it.
+fn delete<T: Item>(key: Vec<String>) -> Modification {
+    Arc::new(move |network| {
+        let list = T::list(network);
+        let index = find(list, &key)?;
+        let item = list.remove(index);
+        item.remove_dependents(network);
+        Ok(())
+    })
+}
+
+/// Makes the four routes for one kind of item. It is a macro because the OpenAPI document needs a
+/// function of its own for each route, and takes the operation's id from that function's name.
 macro_rules! item_routes {
-    ($item:ident, $tag:literal, $list:literal, $one:literal, [$($key:literal),+], $create:ident, $replace:ident, $change:ident, $delete:ident) => {{
-        /// Adds one.
-        #[utoipa::path(post, path = $list, tag = $tag, params(EditQuery, Precondition), request_body = $item,
-            responses((status = 201, description = "It was added", body = Change), (status = 200, description = "A dry run", body = Change)))]
-        async fn $create(edit: Edit, body: Bytes) -> Result<Response> {
-            create::<$item>(edit, &body).await
+    (
+        item: $item:ident,
+        tag: $tag:literal,
+        list_path: $list_path:literal,
+        item_path: $item_path:literal,
+        keys: { $($key:literal: $about_key:literal),+ },
+        handlers: [$post:ident, $put:ident, $patch:ident, $delete:ident],
+    ) => {{
+        /// Adds an item to the end of this list.
+        ///
+        /// If the list has it already, the answer is 409.
+        #[utoipa::path(
+            post,
+            path = $list_path,
+            tag = $tag,
+            params(EditQuery, Precondition),
+            request_body = $item,
+            responses(
+                (status = 201, description = "It was added", body = Change),
+                (status = 200, description = "A dry run", body = Change)
+            )
+        )]
+        async fn $post(edit: Edit, body: Bytes) -> Result<Response> {
+            let modification = add::<$item>(&body)?;
+            edit.apply(StatusCode::CREATED, modification).await
         }
 
-        /// Replaces one.
-        #[utoipa::path(put, path = $one, tag = $tag, params($(($key = String, Path),)+ EditQuery, Precondition), request_body = $item,
-            responses((status = 200, description = "What changed", body = Change)))]
-        async fn $replace(edit: Edit, Path(key): Path<Vec<String>>, body: Bytes) -> Result<Response> {
-            update::<$item>(edit, key, &body, false).await
+        /// Replaces this item.
+        ///
+        /// Fields that the body leaves out are unset.
+        #[utoipa::path(
+            put,
+            path = $item_path,
+            tag = $tag,
+            params($(($key = String, Path, description = $about_key),)+ EditQuery, Precondition),
+            request_body = $item,
+            responses((status = 200, description = "What changed", body = Change))
+        )]
+        async fn $put(edit: Edit, Path(key): Path<Vec<String>>, body: Bytes) -> Result<Response> {
+            let modification = update::<$item>(key, &body, OtherFields::Unset)?;
+            edit.apply(StatusCode::OK, modification).await
         }
 
-        /// Changes the keys that the body has. Null unsets one.
-        #[utoipa::path(patch, path = $one, tag = $tag, params($(($key = String, Path),)+ EditQuery, Precondition), request_body = Object,
-            responses((status = 200, description = "What changed", body = Change)))]
-        async fn $change(edit: Edit, Path(key): Path<Vec<String>>, body: Bytes) -> Result<Response> {
-            update::<$item>(edit, key, &body, true).await
+        /// Changes some fields of this item.
+        ///
+        /// Fields that the body leaves out keep their values, and null unsets a field.
+        #[utoipa::path(
+            patch,
+            path = $item_path,
+            tag = $tag,
+            params($(($key = String, Path, description = $about_key),)+ EditQuery, Precondition),
+            request_body = Object,
+            responses((status = 200, description = "What changed", body = Change))
+        )]
+        async fn $patch(edit: Edit, Path(key): Path<Vec<String>>, body: Bytes) -> Result<Response> {
+            let modification = update::<$item>(key, &body, OtherFields::Keep)?;
+            edit.apply(StatusCode::OK, modification).await
         }
 
-        /// Deletes one. A router takes its links with it.
-        #[utoipa::path(delete, path = $one, tag = $tag, params($(($key = String, Path),)+ EditQuery, Precondition),
-            responses((status = 200, description = "What changed", body = Change)))]
+        /// Deletes this item.
+        ///
+        /// Deleting a router also deletes its links, and takes it off the list of QoS routers.
+        #[utoipa::path(
+            delete,
+            path = $item_path,
+            tag = $tag,
+            params($(($key = String, Path, description = $about_key),)+ EditQuery, Precondition),
+            responses((status = 200, description = "What changed", body = Change))
+        )]
         async fn $delete(edit: Edit, Path(key): Path<Vec<String>>) -> Result<Response> {
-            delete::<$item>(edit, key).await
+            edit.apply(StatusCode::OK, delete::<$item>(key)).await
         }
 
-        OpenApiRouter::new().routes(routes!($create)).routes(routes!($replace, $change, $delete))
+        OpenApiRouter::new()
+            .routes(routes!($post))
+            .routes(routes!($put, $patch, $delete))
     }};
 }
 
-/// The operator's rules, each of which gives a prefix a class.
-#[utoipa::path(get, path = "/qos/rules", tag = "qos", params(PageQuery),
-    responses((status = 200, description = "The rules", body = Page<QosRule>)))]
-async fn rules(State(api): State<Api>, paging: Paging) -> Result<Response> {
-    let current = api.shared.network.current();
-    Ok(tagged(
-        current.number,
-        paging.slice(current.network.qos.iter().flat_map(|qos| &qos.rules), WHOLE)?,
-    ))
+pub(super) fn routes() -> OpenApiRouter<Api> {
+    let router_routes = item_routes! {
+        item: Router,
+        tag: "routers",
+        list_path: "/routers",
+        item_path: "/routers/{name}",
+        keys: { "name": "The router's name" },
+        handlers: [add_router, replace_router, change_router, delete_router],
+    };
+    let link_routes = item_routes! {
+        item: Link,
+        tag: "links",
+        list_path: "/links",
+        item_path: "/links/{a}/{b}",
+        keys: { "a": "The router at either end", "b": "The router at the other end" },
+        handlers: [add_link, replace_link, change_link, delete_link],
+    };
+    let provider_routes = item_routes! {
+        item: Provider,
+        tag: "providers",
+        list_path: "/providers",
+        item_path: "/providers/{prefix}",
+        keys: { "prefix": "The provider's prefix. `/video/hd` is written `video%2Fhd`" },
+        handlers: [add_provider, replace_provider, change_provider, delete_provider],
+    };
+    let rule_routes = item_routes! {
+        item: QosRule,
+        tag: "qos",
+        list_path: "/qos/rules",
+        item_path: "/qos/rules/{prefix}",
+        keys: { "prefix": "The rule's prefix. `/video/hd` is written `video%2Fhd`" },
+        handlers: [add_rule, replace_rule, change_rule, delete_rule],
+    };
+    OpenApiRouter::new()
+        .routes(routes!(rules))
+        .merge(router_routes)
+        .merge(link_routes)
+        .merge(provider_routes)
+        .merge(rule_routes)
 }
 
-pub(super) fn routes() -> OpenApiRouter<Api> {
-    let kinds = [
-        item_routes!(
-            Router,
-            "routers",
-            "/routers",
-            "/routers/{name}",
-            ["name"],
-            add_router,
-            replace_router,
-            change_router,
-            delete_router
-        ),
-        item_routes!(
-            Link,
-            "links",
-            "/links",
-            "/links/{a}/{b}",
-            ["a", "b"],
-            add_link,
-            replace_link,
-            change_link,
-            delete_link
-        ),
-        item_routes!(
-            Provider,
-            "providers",
-            "/providers",
-            "/providers/{prefix}",
-            ["prefix"],
-            add_provider,
-            replace_provider,
-            change_provider,
-            delete_provider
-        ),
-        item_routes!(
-            QosRule,
-            "qos",
-            "/qos/rules",
-            "/qos/rules/{prefix}",
-            ["prefix"],
-            add_rule,
-            replace_rule,
-            change_rule,
-            delete_rule
-        ),
-    ];
-    kinds.into_iter().fold(
-        OpenApiRouter::new().routes(routes!(rules)),
-        OpenApiRouter::merge,
-    )
+/// Lists the QoS rules, each of which gives a class to the names under a prefix.
+#[utoipa::path(
+    get,
+    path = "/qos/rules",
+    tag = "qos",
+    params(PageQuery),
+    responses((status = 200, description = "The rules", body = Page<QosRule>))
+)]
+async fn rules(State(api): State<Api>, paging: Paging) -> Result<Response> {
+    let revision = api.shared.network.current();
+    let rules: &[QosRule] = match &revision.network.qos {
+        Some(qos) => &qos.rules,
+        None => &[],
+    };
+    let page = paging.page_by_offset(rules.iter())?;
+    Ok(with_etag(revision.number, Json(page)))
 }

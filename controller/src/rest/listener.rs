@@ -1,4 +1,4 @@
-//! Accepts HTTP connections, through TLS where the controller has credentials.
+//! Accepts HTTP connections, through TLS if the controller has credentials.
 
 use std::io;
 use std::net::SocketAddr;
@@ -11,18 +11,22 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 use tokio_util::either::Either;
 
+/// How long a TLS handshake may take, so that a silent client cannot hold a connection open.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
+/// Bounds the handshakes under way. Further connections wait to be accepted.
 const MAX_HANDSHAKES: usize = 1024;
 
+/// A listener that gives axum only connections that are ready for HTTP.
 pub(super) struct Connections {
     listener: TcpListener,
+    /// `None` for plain HTTP.
     acceptor: Option<TlsAcceptor>,
-    /// Side by side, so that a silent client holds no other up.
+    /// Each handshake is a task, so that a slow client holds no other up. A failure gives `None`.
     handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
 }
 
 impl Connections {
-    pub fn new(listener: TcpListener, acceptor: Option<TlsAcceptor>) -> Self {
+    pub(super) fn new(listener: TcpListener, acceptor: Option<TlsAcceptor>) -> Self {
         Self {
             listener,
             acceptor,
@@ -37,15 +41,18 @@ impl Listener for Connections {
 
     async fn accept(&mut self) -> (Self::Io, SocketAddr) {
         loop {
+            let has_room = self.handshakes.len() < MAX_HANDSHAKES;
             tokio::select! {
-                (stream, peer) = Listener::accept(&mut self.listener), if self.handshakes.len() < MAX_HANDSHAKES => {
-                    _ = stream.set_nodelay(true);
-                    let Some(acceptor) = &self.acceptor else { return (Either::Left(stream), peer) };
-                    let handshake = tokio::time::timeout(HANDSHAKE_TIMEOUT, acceptor.accept(stream));
-                    self.handshakes.spawn(async move { Some((handshake.await.ok()?.ok()?, peer)) });
+                (stream, peer) = Listener::accept(&mut self.listener), if has_room => {
+                    // If this fails the connection still works, with more delay.
+                    stream.set_nodelay(true).ok();
+                    let Some(acceptor) = &self.acceptor else {
+                        return (Either::Left(stream), peer);
+                    };
+                    self.handshakes.spawn(handshake(acceptor.clone(), stream, peer));
                 }
-                Some(done) = self.handshakes.join_next() => {
-                    if let Ok(Some((stream, peer))) = done {
+                Some(finished) = self.handshakes.join_next() => {
+                    if let Ok(Some((stream, peer))) = finished {
                         return (Either::Right(stream), peer);
                     }
                 }
@@ -55,5 +62,16 @@ impl Listener for Connections {
 
     fn local_addr(&self) -> io::Result<SocketAddr> {
         self.listener.local_addr()
+    }
+}
+
+async fn handshake(
+    acceptor: TlsAcceptor,
+    stream: TcpStream,
+    peer: SocketAddr,
+) -> Option<(TlsStream<TcpStream>, SocketAddr)> {
+    match tokio::time::timeout(HANDSHAKE_TIMEOUT, acceptor.accept(stream)).await {
+        Ok(Ok(encrypted)) => Some((encrypted, peer)),
+        _ => None,
     }
 }

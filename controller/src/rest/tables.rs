@@ -1,8 +1,12 @@
-//! The Router Index Table and the QoS flows. Both change from moment to moment, so a cursor is the last row's key.
+//! The routes that list the Router Index Table (RIT) and the QoS flows.
+//!
+//! Both tables are too large for a snapshot, so they are read on the engine's thread. Both change
+//! from moment to moment, so an offset would skip or repeat rows. The cursor is therefore the key
+//! of the last row that was given.
 
 use axum::Json;
 use axum::extract::{Query, State};
-use cacheplane_model::{Class, RouterId};
+use cacheplane_model::{Class, Network, RouterId};
 use cacheplane_ndn::{Name, NameBuf};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -10,12 +14,14 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::Api;
-use super::paging::{Page, PageQuery, Paging, given, name};
+use super::input::{given, parse_name};
+use super::paging::{Page, PageQuery, Paging};
 use super::problem::Result;
 use crate::access::hex;
 use crate::engine::Engine;
 
-const USUAL_ROWS: usize = 1000;
+/// The size of a page when no `limit` is given. It is small because the engine builds the page.
+const DEFAULT_ROWS: usize = 1000;
 
 pub(super) fn routes() -> OpenApiRouter<Api> {
     OpenApiRouter::new()
@@ -26,130 +32,186 @@ pub(super) fn routes() -> OpenApiRouter<Api> {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct NameFilter {
-    /// Only names under this prefix.
+    /// Gives only the names under this prefix.
     prefix: Option<String>,
-    /// Only names that hold this text.
+    /// Gives only the names that contain this text.
     search: Option<String>,
-    /// Only this router's.
+    /// Gives only the rows for the router with this name.
     router: Option<String>,
 }
 
-fn read_cursor(cursor: &str) -> Option<(NameBuf, RouterId)> {
-    let (name, router) = cursor.split_once('-')?;
-    let bytes = (0..name.len())
-        .step_by(2)
-        .map(|at| u8::from_str_radix(name.get(at..at + 2)?, 16).ok());
-    Some((
-        Name::parse(&bytes.collect::<Option<Vec<u8>>>()?)
-            .ok()?
-            .to_buf(),
-        router.parse().ok()?,
-    ))
-}
-
-/// The next page of rows in order of name and router. `view` is given the router's name.
-fn page<'a, R, T>(
-    engine: &Engine,
-    (filter, paging): (&NameFilter, &Paging),
-    rows: impl Iterator<Item = ((&'a NameBuf, RouterId), R)>,
-    view: impl Fn(&R, String) -> T,
-) -> Result<Json<Page<T>>> {
-    let (routers, limit, after) = (
-        &engine.plane.network().routers,
-        paging.limit(USUAL_ROWS),
-        paging.cursor(read_cursor)?,
-    );
-    let prefix = name("prefix", filter.prefix.as_deref().unwrap_or_default())?;
-    let wanted = |((name, router), _): &((&NameBuf, RouterId), R)| {
-        after
-            .as_ref()
-            .is_none_or(|(last, at)| (*name, *router) > (last, *at))
-            && name.as_name().starts_with(prefix.as_name())
-            && given(&filter.router).is_none_or(|wanted| routers[*router as usize].name == wanted)
-            && given(&filter.search).is_none_or(|text| name.to_string().contains(text))
-    };
-    let mut rows: Vec<_> = rows.filter(wanted).collect();
-    if rows.len() > limit + 1 {
-        rows.select_nth_unstable_by_key(limit, |row| row.0);
-        rows.truncate(limit + 1);
-    }
-    rows.sort_unstable_by_key(|row| row.0);
-    let Json(Page { items, next }) = paging.page(rows, limit, |((name, router), _)| {
-        format!("{}-{router}", hex(name.as_bytes()))
-    });
-    let items = items
-        .iter()
-        .map(|((_, router), row)| view(row, routers[*router as usize].name.clone()));
-    Ok(Json(Page {
-        items: items.collect(),
-        next,
-    }))
-}
-
+/// One copy of a packet in a router's store.
 #[derive(Serialize, ToSchema)]
 struct RitEntry {
+    /// The packet's name.
     name: String,
+    /// The router that holds the copy.
     router: String,
-    /// Whether the copy is a planned replica.
+    /// Whether the copy is a replica that the plan keeps there.
     planned: bool,
-    /// When the name was first listed.
+    /// When the controller first learnt of a copy of this name, in ISO 8601.
     since: String,
 }
 
-/// Who holds which name, under the schemes whose routers say so: `planned`, `rit` and `ncache`.
-#[utoipa::path(get, path = "/rit", tag = "state", params(NameFilter, PageQuery),
-    responses((status = 200, description = "A row for each copy", body = Page<RitEntry>)))]
+/// Lists which router holds which name.
+///
+/// This is the Router Index Table. It covers only the schemes under which routers report what they
+/// store: `planned`, `rit` and `ncache`. A page has 1,000 rows unless `limit` is given.
+#[utoipa::path(
+    get,
+    path = "/rit",
+    tag = "state",
+    params(NameFilter, PageQuery),
+    responses((status = 200, description = "A row for each copy", body = Page<RitEntry>))
+)]
 async fn rit(
     State(api): State<Api>,
     Query(filter): Query<NameFilter>,
     paging: Paging,
 ) -> Result<Json<Page<RitEntry>>> {
-    api.ask(move |engine| {
-        let rows = engine
-            .plane
-            .holdings()
-            .map(|held| ((held.name, held.router), held));
-        page(engine, (&filter, &paging), rows, |held, router| RitEntry {
-            name: held.name.to_string(),
-            router,
-            planned: engine.plane.is_pinned(held.router, held.name.as_name()),
-            since: engine.timestamp(held.since),
-        })
-    })
-    .await
+    let task = move |engine: &mut Engine| rit_page(engine, &filter, &paging);
+    Ok(Json(api.on_engine(task).await?))
 }
 
+fn rit_page(engine: &Engine, filter: &NameFilter, paging: &Paging) -> Result<Page<RitEntry>> {
+    let network = engine.plane.network();
+    let rows = engine.plane.holdings().map(|holding| Row {
+        key: Key {
+            name: holding.name,
+            router: holding.router,
+        },
+        value: holding,
+    });
+    let Page { items: rows, next } = select_page(rows, network, filter, paging)?;
+    let entries = rows.iter().map(|Row { key, value }| RitEntry {
+        name: key.name.to_string(),
+        router: key.router_name(network).into(),
+        planned: engine.plane.is_pinned(key.router, key.name.as_name()),
+        since: engine.timestamp(value.since),
+    });
+    let items = entries.collect();
+    Ok(Page { items, next })
+}
+
+/// A QoS flow, and the one router that keeps its Data in a QoS partition.
 #[derive(Serialize, ToSchema)]
 struct FlowEntry {
+    /// The prefix that the flow's names share.
     flow: String,
+    /// The flow's QoS class.
     class: Class,
-    /// The adopter.
+    /// The router that has adopted the flow.
     router: String,
+    /// When it adopted the flow, in ISO 8601.
     since: String,
-    /// When the lease ends, unless traffic renews it.
+    /// When the adoption ends unless traffic renews it, in ISO 8601.
     expires: String,
 }
 
-/// Who has adopted which QoS flow.
-#[utoipa::path(get, path = "/flows", tag = "state", params(NameFilter, PageQuery),
-    responses((status = 200, description = "A row for each flow", body = Page<FlowEntry>)))]
+/// Lists which router has adopted which QoS flow.
+///
+/// A page has 1,000 rows unless `limit` is given.
+#[utoipa::path(
+    get,
+    path = "/flows",
+    tag = "state",
+    params(NameFilter, PageQuery),
+    responses((status = 200, description = "A row for each flow", body = Page<FlowEntry>))
+)]
 async fn flows(
     State(api): State<Api>,
     Query(filter): Query<NameFilter>,
     paging: Paging,
 ) -> Result<Json<Page<FlowEntry>>> {
-    api.ask(move |engine| {
-        let rows = engine
-            .plane
-            .flows()
-            .map(|held| ((&held.flow, held.router), held));
-        page(engine, (&filter, &paging), rows, |held, router| FlowEntry {
-            flow: held.flow.to_string(),
-            class: held.class,
-            router,
-            since: engine.timestamp(held.since),
-            expires: engine.timestamp(held.expires),
-        })
-    })
-    .await
+    let task = move |engine: &mut Engine| flows_page(engine, &filter, &paging);
+    Ok(Json(api.on_engine(task).await?))
+}
+
+fn flows_page(engine: &Engine, filter: &NameFilter, paging: &Paging) -> Result<Page<FlowEntry>> {
+    let network = engine.plane.network();
+    let rows = engine.plane.flows().map(|adoption| Row {
+        key: Key {
+            name: &adoption.flow,
+            router: adoption.router,
+        },
+        value: adoption,
+    });
+    let Page { items: rows, next } = select_page(rows, network, filter, paging)?;
+    let entries = rows.iter().map(|Row { key, value }| FlowEntry {
+        flow: key.name.to_string(),
+        class: value.class,
+        router: key.router_name(network).into(),
+        since: engine.timestamp(value.since),
+        expires: engine.timestamp(value.expires),
+    });
+    let items = entries.collect();
+    Ok(Page { items, next })
+}
+
+/// A row of either table.
+struct Row<'a, T> {
+    key: Key<'a>,
+    value: T,
+}
+
+/// What rows are ordered by: first their name, and then their router.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Key<'a> {
+    name: &'a NameBuf,
+    router: RouterId,
+}
+
+impl Key<'_> {
+    fn router_name(self, network: &Network) -> &str {
+        &network.routers[self.router as usize].name
+    }
+
+    /// The name's bytes in hexadecimal, a hyphen, and the router's number.
+    fn to_cursor(self) -> String {
+        format!("{}-{}", hex(self.name.as_bytes()), self.router)
+    }
+}
+
+fn parse_cursor(cursor: &str) -> Option<(NameBuf, RouterId)> {
+    let (name_in_hex, router) = cursor.split_once('-')?;
+    let mut bytes = Vec::new();
+    for start in (0..name_in_hex.len()).step_by(2) {
+        let digits = name_in_hex.get(start..start + 2)?;
+        bytes.push(u8::from_str_radix(digits, 16).ok()?);
+    }
+    let name = Name::parse(&bytes).ok()?.to_buf();
+    Some((name, router.parse().ok()?))
+}
+
+/// The requested page of the rows that pass the filter. `rows` may be in any order.
+fn select_page<'a, T>(
+    rows: impl Iterator<Item = Row<'a, T>>,
+    network: &Network,
+    filter: &NameFilter,
+    paging: &Paging,
+) -> Result<Page<Row<'a, T>>> {
+    let limit = paging.limit_or(DEFAULT_ROWS);
+    let cursor = paging.cursor(parse_cursor)?;
+    let last_given = cursor.as_ref().map(|(name, router)| Key {
+        name,
+        router: *router,
+    });
+    let prefix = parse_name("prefix", filter.prefix.as_deref().unwrap_or_default())?;
+    let router = given(&filter.router);
+    let search = given(&filter.search);
+    let is_wanted = |key: Key<'_>| {
+        last_given.is_none_or(|last| key > last)
+            && key.name.as_name().starts_with(prefix.as_name())
+            && router.is_none_or(|wanted| key.router_name(network) == wanted)
+            && search.is_none_or(|text| key.name.to_string().contains(text))
+    };
+    let mut rows: Vec<_> = rows.filter(|row| is_wanted(row.key)).collect();
+
+    // Only the rows of this page, and the one after them, are worth sorting.
+    if rows.len() > limit + 1 {
+        rows.select_nth_unstable_by_key(limit, |row| row.key);
+        rows.truncate(limit + 1);
+    }
+    rows.sort_unstable_by_key(|row| row.key);
+    Ok(paging.page(rows, limit, |last| last.key.to_cursor()))
 }
