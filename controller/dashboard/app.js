@@ -1,86 +1,158 @@
-// Chooses the page, keeps it up to date, and says when the controller cannot be read.
+// The dashboard's entry point. It shows the page that the URL names, keeps it up to date, and says
+// when the controller cannot be read.
+//
+// A URL's fragment is #/SECTION, or #/SECTION/ITEM for one router or provider, and may end in a
+// query.
 
 import { Problem } from "./api.js";
 import { h, update } from "./dom.js";
-import { explain, whatIf } from "./pages/answers.js";
-import { history } from "./pages/history.js";
-import { map } from "./pages/map.js";
-import { overview } from "./pages/overview.js";
-import { provider, providers } from "./pages/providers.js";
-import { router, routers } from "./pages/routers.js";
-import { flows, rit } from "./pages/tables.js";
-import { card, empty, failure, field, heading, values } from "./parts.js";
+import { explainPage, whatIfPage } from "./pages/answers.js";
+import { historyPage } from "./pages/history.js";
+import { mapPage } from "./pages/map.js";
+import { overviewPage } from "./pages/overview.js";
+import { providerPage, providersPage } from "./pages/providers.js";
+import { routerPage, routersPage } from "./pages/routers.js";
+import { flowsPage, ritPage } from "./pages/tables.js";
+import { card, empty, failure, field, formValues, heading } from "./parts.js";
 
-const REFRESH_MS = 2000;
-/** @type {Map<string, import("./parts.js").Page[]>} Each page, and the page of one of its items. */
-const PAGES = new Map([
-  ["", [overview]],
-  ["map", [map]],
-  ["routers", [routers, router]],
-  ["providers", [providers, provider]],
-  ["rit", [rit]],
-  ["flows", [flows]],
-  ["history", [history]],
-  ["explain", [explain]],
-  ["what-if", [whatIf]],
+/** @typedef {import("./parts.js").Page} Page */
+
+/** Often enough to look live, and seldom enough to be no load on the controller. */
+const REFRESH_INTERVAL_MS = 2000;
+const UNAUTHORIZED = 401;
+
+/** @type {Map<string, {page: Page, itemPage?: Page}>} */
+const SECTIONS = new Map([
+  ["", { page: overviewPage }],
+  ["map", { page: mapPage }],
+  ["routers", { page: routersPage, itemPage: routerPage }],
+  ["providers", { page: providersPage, itemPage: providerPage }],
+  ["rit", { page: ritPage }],
+  ["flows", { page: flowsPage }],
+  ["history", { page: historyPage }],
+  ["explain", { page: explainPage }],
+  ["what-if", { page: whatIfPage }],
 ]);
 
-/** @type {(id: string) => HTMLElement} */
-const element = (id) => document.getElementById(id) || h("div", {});
-let refresh = async () => {};
+async function doNothing() {}
 
-/** @param {HTMLElement} root */
-function signIn(root) {
-  const form = h("form", {}, field("Token", { name: "token", type: "password", required: true }), h("button", { class: "primary" }, "Sign in"));
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    sessionStorage.setItem("token", values(form).token.trim());
-    show();
-  };
-  const help = h("p", { class: "muted" }, "The first is in admin/token, among the credentials. It is kept only until this tab closes.");
-  root.replaceChildren(heading("Sign in", "This controller needs a token."), card("Token", "", form, help));
+/** Brings the page that is being shown up to date. */
+let refresh = doNothing;
+
+/**
+ * An element of index.html.
+ * @param {string} id
+ * @returns {HTMLElement}
+ */
+function element(id) {
+  return document.getElementById(id) || h("div", {});
 }
 
-function show() {
-  const [path, query] = location.hash.slice(2).split("?");
-  const [section, argument] = path.split("/");
-  const page = (PAGES.get(section) || [])[argument ? 1 : 0];
+/** Replaces the page with the one that the URL names. */
+function showPage() {
+  const [path, query] = location.hash.slice("#/".length).split("?");
+  const [sectionName, item] = path.split("/");
+  const section = SECTIONS.get(sectionName);
+  const page = section && (item ? section.itemPage : section.page);
+
+  // Each page gets a new root, so that a late answer for an earlier page changes nothing visible.
   const root = h("div", { id: "page" });
   element("page").replaceWith(root);
-  for (const item of document.querySelectorAll("nav a")) {
-    const current = item.getAttribute("href") === `#/${section}`;
-    if (current) item.setAttribute("aria-current", "page");
-    else item.removeAttribute("aria-current");
-    if (current) document.title = `${item.textContent} · Cacheplane`;
+  markCurrentSection(sectionName);
+  if (page) {
+    const build = () => page(root, decodeURIComponent(item || ""), new URLSearchParams(query));
+    refresh = refresherFor(root, build);
+  } else {
+    refresh = async () => update(root, empty("There is no such page."));
   }
+  refresh();
+}
 
+/** @param {string} sectionName */
+function markCurrentSection(sectionName) {
+  for (const link of document.querySelectorAll("nav a")) {
+    if (link.getAttribute("href") === `#/${sectionName}`) {
+      link.setAttribute("aria-current", "page");
+      document.title = `${link.textContent} · Cacheplane`;
+    } else {
+      link.removeAttribute("aria-current");
+    }
+  }
+}
+
+/**
+ * Makes the function that refreshes a page. It builds the page first, unless that has already
+ * succeeded, and does nothing while an earlier call is still waiting.
+ * @param {HTMLElement} root
+ * @param {() => ReturnType<Page>} build
+ * @returns {() => Promise<void>}
+ */
+function refresherFor(root, build) {
   /** @type {(() => Promise<void>) | undefined} */
-  let step;
+  let updatePage;
   let busy = false;
-  refresh = async () => {
+  return async () => {
     if (busy) return;
     busy = true;
     try {
-      if (!page) return update(root, empty("There is no such page."));
-      if (!step) {
+      if (!updatePage) {
         root.replaceChildren();
-        step = (await page(root, decodeURIComponent(argument || ""), new URLSearchParams(query))) || (async () => {});
+        updatePage = (await build()) || doNothing;
       }
-      await step();
+      await updatePage();
       if (root.isConnected) update(element("alert"));
     } catch (error) {
-      const unsigned = error instanceof Problem && error.status === 401;
-      if (!root.isConnected) return;
-      update(element("alert"), (!unsigned || Boolean(sessionStorage.getItem("token"))) && failure(error));
-      if (unsigned) {
-        refresh = async () => {};
-        signIn(root);
-      }
+      if (root.isConnected) showFailure(root, error);
     } finally {
       busy = false;
     }
   };
-  refresh();
+}
+
+/**
+ * @param {HTMLElement} root
+ * @param {unknown} error
+ */
+function showFailure(root, error) {
+  const needsToken = error instanceof Problem && error.status === UNAUTHORIZED;
+  // Being asked for a token is no failure if none has been given yet.
+  const isExpected = needsToken && !sessionStorage.getItem("token");
+  update(element("alert"), !isExpected && failure(error));
+  if (needsToken) {
+    refresh = doNothing;
+    showSignIn(root);
+  }
+}
+
+/** @param {HTMLElement} root */
+function showSignIn(root) {
+  const form = h(
+    "form",
+    {},
+    field("Token", { name: "token", type: "password", required: true }),
+    h("button", { class: "primary" }, "Sign in"),
+  );
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    sessionStorage.setItem("token", formValues(form).token.trim());
+    showPage();
+  };
+  const help =
+    "The first is in admin/token, among the credentials. It is kept only until this tab closes.";
+  root.replaceChildren(
+    heading("Sign in", "This controller needs a token."),
+    card("Token", "", form, h("p", { class: "muted" }, help)),
+  );
+}
+
+/**
+ * The theme that the operator last chose, or else the system's.
+ * @returns {string}
+ */
+function preferredTheme() {
+  const chosen = localStorage.getItem("theme");
+  if (chosen) return chosen;
+  return matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
 }
 
 /** @param {string} theme */
@@ -89,19 +161,25 @@ function setTheme(theme) {
   element("theme").textContent = theme === "dark" ? "Light theme" : "Dark theme";
 }
 
-setTheme(localStorage.getItem("theme") || (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light"));
-element("theme").onclick = () => {
+function switchTheme() {
   const theme = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
   localStorage.setItem("theme", theme);
   setTheme(theme);
+  // The map's canvas takes the new colours only when it is drawn again.
   refresh();
-};
+}
+
+setTheme(preferredTheme());
+element("theme").onclick = switchTheme;
 element("skip").onclick = () => element("main").focus();
 addEventListener("hashchange", () => {
-  show();
+  showPage();
   scrollTo(0, 0);
   element("main").focus({ preventScroll: true });
 });
+// A dialog sends this event once it has changed the network.
 addEventListener("refresh", () => refresh());
-setInterval(() => document.hidden || refresh(), REFRESH_MS);
-show();
+setInterval(() => {
+  if (!document.hidden) refresh();
+}, REFRESH_INTERVAL_MS);
+showPage();

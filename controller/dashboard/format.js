@@ -1,41 +1,58 @@
-// Numbers and times, for reading at a glance.
+// Writes numbers and times so that they can be read at a glance.
 
-/** @typedef {(value: number | null | undefined) => string} Format */
+/**
+ * Writes a number, or a dash if there is none.
+ * @typedef {(value: number | null | undefined) => string} Format
+ */
 
 /**
  * @param {Intl.NumberFormatOptions} options
  * @param {string} [unit]
  * @returns {Format}
  */
-function format(options, unit = "") {
+function makeFormat(options, unit = "") {
   const numbers = new Intl.NumberFormat("en", options);
   return (value) => (typeof value === "number" ? numbers.format(value) + unit : "–");
 }
 
-export const count = format({ maximumFractionDigits: 0 });
-export const amount = format({ maximumFractionDigits: 2 });
-export const brief = format({ notation: "compact", maximumSignificantDigits: 3 });
-export const percent = format({ style: "percent", minimumFractionDigits: 1 });
-export const wholePercent = format({ style: "percent", maximumFractionDigits: 1 });
-export const milliseconds = format({ minimumFractionDigits: 1, maximumFractionDigits: 1 }, " ms");
-export const rate = format({ maximumSignificantDigits: 3 }, "/s");
+/** As in 12,345. */
+export const count = makeFormat({ maximumFractionDigits: 0 });
+/** As in 1,234.56. */
+export const amount = makeFormat({ maximumFractionDigits: 2 });
+/** As in 12.3K. */
+export const brief = makeFormat({ notation: "compact", maximumSignificantDigits: 3 });
+/** As in 50.0%. */
+export const percent = makeFormat({ style: "percent", minimumFractionDigits: 1 });
+/** As in 50% or 12.5%. */
+export const briefPercent = makeFormat({ style: "percent", maximumFractionDigits: 1 });
+/** As in 12.0 ms. */
+export const milliseconds = makeFormat(
+  { minimumFractionDigits: 1, maximumFractionDigits: 1 },
+  " ms",
+);
+/** As in 1,230/s. */
+export const rate = makeFormat({ maximumSignificantDigits: 3 }, "/s");
 
 /**
- * With the date, unless that is today's.
- * @param {string | number} time
+ * The local time of day, after the date unless that is today.
+ * @param {string | number} time In ISO 8601, or in milliseconds since 1970.
  * @returns {string}
  */
 export function clock(time) {
   const date = new Date(time);
-  const day = date.toDateString() === new Date().toDateString() ? "" : `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} `;
-  return day + date.toLocaleTimeString("en-GB");
+  const timeOfDay = date.toLocaleTimeString("en-GB");
+  if (date.toDateString() === new Date().toDateString()) return timeOfDay;
+  const day = date.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
+  return `${day} ${timeOfDay}`;
 }
 
 /**
+ * As in "1 router" and "2 routers".
  * @param {number} number
  * @param {string} noun
  * @returns {string}
  */
 export function plural(number, noun) {
-  return `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+  const ending = number === 1 ? "" : "s";
+  return `${count(number)} ${noun}${ending}`;
 }

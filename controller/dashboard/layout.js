@@ -1,103 +1,241 @@
-// Where each router lies on the map: by its coordinates, or else where its links pull it.
+// Decides where each router lies on the map. If at least half have coordinates, those are used.
+// Otherwise routers repel each other and links pull them together until they settle.
+//
+// A router is its index in the list. Places have no unit, since the canvas scales them to fit.
+// Nothing is random, so a network looks the same every time. The exact values of the constants
+// are a matter of looks.
 
-/** @typedef {[number, number]} Place */
+/** @typedef {{x: number, y: number}} Place */
 
+/** Turning by this angle, in radians, again and again spreads points evenly around a centre. */
 const GOLDEN_ANGLE = 2.39996;
-/** Each router is pushed by at most this many others in a step, which keeps a large network quick. */
-const PUSHERS = 150;
+
+/** How many steps the forces get to settle. */
+const STEPS = 300;
+/** A network with more routers than this gets fewer steps, so that the page does not freeze. */
+const LARGE_NETWORK = 2000;
+const STEPS_IF_LARGE = 60;
+/** For the same reason, each router is pushed by at most this many others in one step. */
+const MAX_PUSHERS = 150;
+/** The pull towards the centre, which keeps unconnected parts from drifting away. */
+const GRAVITY = 0.1;
+/** Added to a squared distance, so that two routers in one place do not push without limit. */
+const SOFTENING = 0.05;
+/** How far a router may move in the last step. Earlier steps allow more. */
+const LAST_MOVE = 0.02;
+/** The first step allows a further move of the map's rough width divided by this. */
+const FIRST_MOVE_DIVISOR = 6;
+
+/** Mercator's projection cannot show the poles, so latitudes stop at this many degrees. */
+const MAX_LATITUDE = 85;
+/** Places spread this many hops from the routers that have coordinates. */
+const SPREADING_ROUNDS = 12;
+/** The least radius of a map, in case all its routers are in one place. */
+const MIN_RADIUS = 1e-3;
+/** Routers in one place are set apart by the usual distance between routers, divided by this. */
+const GAP_DIVISOR = 4;
 
 /**
- * Hops from one router. Those that cannot be reached are a little farther than the farthest.
- * @param {number[][]} neighbours
- * @param {number} source
- * @returns {number[]}
+ * @param {import("./api.js").Router[]} routers
+ * @param {number[][]} links The two routers of each link.
+ * @returns {Place[]} The place of each router.
  */
-function hops(neighbours, source) {
-  const found = new Map([[source, 0]]);
-  for (const [at, distance] of found) neighbours[at].forEach((next) => found.has(next) || found.set(next, distance + 1));
-  const farthest = [...found.values()].pop() || 0;
-  return neighbours.map((_, at) => (found.has(at) ? found.get(at) || 0 : farthest / 2));
-}
-
-/**
- * Fruchterman and Reingold's forces, from a start that two pairs of far routers span.
- * @param {number[][]} neighbours
- * @returns {Place[]}
- */
-function byForces(neighbours) {
-  const size = neighbours.length;
-  /** @type {(scores: number[]) => number[]} */
-  const fromBest = (scores) => hops(neighbours, scores.reduce((best, score, at) => (score > scores[best] ? at : best), 0));
-  const a = fromBest(fromBest(neighbours.map((list) => list.length)));
-  const b = fromBest(a);
-  const c = fromBest(a.map((value, at) => Math.min(value, b[at])));
-  const d = fromBest(c.map((value, at) => value + Math.min(a[at], b[at]) / 2));
-  /** @type {Place[]} */
-  const places = a.map((_, at) => [a[at] - b[at] + Math.cos(at * GOLDEN_ANGLE), c[at] - d[at] + Math.sin(at * GOLDEN_ANGLE)]);
-  const [steps, stride] = [size > 2000 ? 60 : 300, Math.ceil(size / PUSHERS)];
-  for (let step = 0; step < steps; step++) {
-    const heat = 0.02 + (Math.sqrt(size) / 6) * (1 - step / steps) ** 2;
-    places.forEach((place, at) => {
-      let [x, y] = [-0.1 * place[0], -0.1 * place[1]];
-      for (let other = (at + step) % stride; other < size; other += stride) {
-        const dx = place[0] - places[other][0];
-        const dy = place[1] - places[other][1];
-        const push = stride / (dx * dx + dy * dy + 0.05);
-        x += dx * push;
-        y += dy * push;
-      }
-      for (const other of neighbours[at]) {
-        const [dx, dy] = [places[other][0] - place[0], places[other][1] - place[1]];
-        x += dx * Math.hypot(dx, dy);
-        y += dy * Math.hypot(dx, dy);
-      }
-      const scale = Math.min(1, heat / Math.hypot(x, y));
-      places[at] = [place[0] + x * scale, place[1] + y * scale];
-    });
+export function layOut(routers, links) {
+  /** @type {number[][]} */
+  const neighbours = routers.map(() => []);
+  for (const [a, b] of links) {
+    neighbours[a].push(b);
+    neighbours[b].push(a);
   }
-  return places;
+  const known = routers.map(geographicPlace);
+  const knownCount = known.filter(Boolean).length;
+  if (2 * knownCount >= routers.length) return byCoordinates(known, neighbours);
+  return byForces(neighbours);
 }
 
 /**
- * Routers without coordinates lie among their neighbours, and routers in one place are set a little apart.
+ * A router's place in Mercator's projection, with north at the top.
+ * @param {import("./api.js").Router} router
+ * @returns {Place | null}
+ */
+function geographicPlace({ latitude, longitude }) {
+  if (latitude === null || longitude === null) return null;
+  const bounded = Math.max(-MAX_LATITUDE, Math.min(MAX_LATITUDE, latitude));
+  return { x: radians(longitude), y: -Math.asinh(Math.tan(radians(bounded))) };
+}
+
+/** @type {(degrees: number) => number} */
+function radians(degrees) {
+  return (degrees * Math.PI) / 180;
+}
+
+/**
+ * Puts each router that has no coordinates in the middle of its neighbours.
  * @param {(Place | null)[]} known
  * @param {number[][]} neighbours
  * @returns {Place[]}
  */
 function byCoordinates(known, neighbours) {
-  /** @type {(list: (Place | null)[]) => Place | null} */
-  const middle = (list) => {
-    const found = list.flatMap((place) => (place ? [place] : []));
-    /** @type {(axis: number) => number} */
-    const mean = (axis) => found.reduce((sum, place) => sum + place[axis], 0) / found.length;
-    return found.length ? [mean(0), mean(1)] : null;
-  };
   let places = known;
-  for (let round = 0; round < 12; round++) places = places.map((_, at, last) => known[at] || middle(neighbours[at].map((other) => last[other])));
-  const centre = middle(known) || [0, 0];
-  const whole = places.map((place) => place || centre);
-  const reach = whole.reduce((most, [x, y]) => Math.max(most, Math.hypot(x - centre[0], y - centre[1])), 1e-3);
-  const [gap, crowds] = [reach / (4 * Math.sqrt(whole.length)), new Map()];
-  return whole.map(([x, y]) => {
-    const cell = `${Math.round((2 * x) / gap)},${Math.round((2 * y) / gap)}`;
-    const rank = crowds.get(cell) || 0;
-    crowds.set(cell, rank + 1);
-    return [x + gap * Math.sqrt(rank) * Math.cos(rank * GOLDEN_ANGLE), y + gap * Math.sqrt(rank) * Math.sin(rank * GOLDEN_ANGLE)];
-  });
+  for (let round = 0; round < SPREADING_ROUNDS; round++) {
+    const previous = places;
+    places = known.map(
+      (place, router) => place || middle(neighbours[router].map((other) => previous[other])),
+    );
+  }
+  const centre = middle(known) || { x: 0, y: 0 };
+  const allPlaces = places.map((place) => place || centre);
+  return setApart(allPlaces, centre);
 }
 
 /**
- * @param {import("./api.js").Router[]} routers
- * @param {number[][]} links Each is the places of its two routers in the list.
+ * The mean of the places that are known, or null if none is.
+ * @param {(Place | null)[]} places
+ * @returns {Place | null}
+ */
+function middle(places) {
+  const sum = { x: 0, y: 0 };
+  let count = 0;
+  for (const place of places) {
+    if (!place) continue;
+    sum.x += place.x;
+    sum.y += place.y;
+    count += 1;
+  }
+  return count > 0 ? { x: sum.x / count, y: sum.y / count } : null;
+}
+
+/**
+ * Moves routers that lie in nearly the same place onto a small spiral, so that each can be seen.
+ * @param {Place[]} places
+ * @param {Place} centre
  * @returns {Place[]}
  */
-export function layOut(routers, links) {
-  /** @type {number[][]} */
-  const neighbours = routers.map(() => []);
-  links.forEach(([a, b]) => [neighbours[a].push(b), neighbours[b].push(a)]);
-  /** @type {(latitude: number) => number} */
-  const mercator = (latitude) => -Math.asinh(Math.tan((Math.max(-85, Math.min(85, latitude)) * Math.PI) / 180));
-  /** @type {(Place | null)[]} */
-  const known = routers.map(({ latitude, longitude }) => (latitude === null || longitude === null ? null : [(longitude * Math.PI) / 180, mercator(latitude)]));
-  return 2 * known.filter(Boolean).length >= routers.length ? byCoordinates(known, neighbours) : byForces(neighbours);
+function setApart(places, centre) {
+  let radius = MIN_RADIUS;
+  for (const { x, y } of places) radius = Math.max(radius, Math.hypot(x - centre.x, y - centre.y));
+  const gap = radius / (GAP_DIVISOR * Math.sqrt(places.length));
+
+  /** @type {Map<string, number>} How many routers lie in each square that is half a gap wide. */
+  const occupants = new Map();
+  const moved = [];
+  for (const { x, y } of places) {
+    const square = `${Math.round((2 * x) / gap)},${Math.round((2 * y) / gap)}`;
+    const earlier = occupants.get(square) || 0;
+    occupants.set(square, earlier + 1);
+    const distance = gap * Math.sqrt(earlier);
+    const angle = earlier * GOLDEN_ANGLE;
+    moved.push({ x: x + distance * Math.cos(angle), y: y + distance * Math.sin(angle) });
+  }
+  return moved;
+}
+
+/**
+ * The force-directed layout of Fruchterman and Reingold.
+ * @param {number[][]} neighbours
+ * @returns {Place[]}
+ */
+function byForces(neighbours) {
+  const places = startingPlaces(neighbours);
+  const steps = places.length > LARGE_NETWORK ? STEPS_IF_LARGE : STEPS;
+  const firstMove = Math.sqrt(places.length) / FIRST_MOVE_DIVISOR;
+  for (let step = 0; step < steps; step++) {
+    const longestMove = LAST_MOVE + firstMove * (1 - step / steps) ** 2;
+    for (let router = 0; router < places.length; router++) {
+      const force = forceOn(router, places, neighbours[router], step);
+      const scale = Math.min(1, longestMove / Math.hypot(force.x, force.y));
+      const { x, y } = places[router];
+      places[router] = { x: x + force.x * scale, y: y + force.y * scale };
+    }
+  }
+  return places;
+}
+
+/**
+ * The sum of gravity, the push of other routers, and the pull of the router's links.
+ * @param {number} router
+ * @param {Place[]} places
+ * @param {number[]} linked The router's neighbours.
+ * @param {number} step
+ * @returns {Place}
+ */
+function forceOn(router, places, linked, step) {
+  const place = places[router];
+  const force = { x: -GRAVITY * place.x, y: -GRAVITY * place.y };
+
+  // One router in every `stride` pushes, that many times as hard. Each step takes different ones.
+  const stride = Math.ceil(places.length / MAX_PUSHERS);
+  for (let other = (router + step) % stride; other < places.length; other += stride) {
+    const dx = place.x - places[other].x;
+    const dy = place.y - places[other].y;
+    const push = stride / (dx * dx + dy * dy + SOFTENING);
+    force.x += dx * push;
+    force.y += dy * push;
+  }
+  for (const other of linked) {
+    const dx = places[other].x - place.x;
+    const dy = places[other].y - place.y;
+    const distance = Math.hypot(dx, dy);
+    force.x += dx * distance;
+    force.y += dy * distance;
+  }
+  return force;
+}
+
+/**
+ * A rough layout, from which the forces need not untangle much. Four routers that are far from each
+ * other serve as west, east, north and south, and the rest are placed by their hops from those.
+ * @param {number[][]} neighbours
+ * @returns {Place[]}
+ */
+function startingPlaces(neighbours) {
+  /** @type {(scores: number[]) => number[]} */
+  const hopsFromHighest = (scores) => hopsFrom(indexOfHighest(scores), neighbours);
+  const fromBestLinked = hopsFromHighest(neighbours.map((linked) => linked.length));
+  const fromWest = hopsFromHighest(fromBestLinked);
+  const fromEast = hopsFromHighest(fromWest);
+  const fromNearerSide = fromWest.map((hops, router) => Math.min(hops, fromEast[router]));
+  const fromNorth = hopsFromHighest(fromNearerSide);
+  const southness = fromNorth.map((hops, router) => hops + fromNearerSide[router] / 2);
+  const fromSouth = hopsFromHighest(southness);
+  // The sine and cosine part the routers whose hops are all equal.
+  return neighbours.map((_, router) => ({
+    x: fromWest[router] - fromEast[router] + Math.cos(router * GOLDEN_ANGLE),
+    y: fromNorth[router] - fromSouth[router] + Math.sin(router * GOLDEN_ANGLE),
+  }));
+}
+
+/**
+ * Of several that are highest, the first.
+ * @type {(scores: number[]) => number}
+ */
+function indexOfHighest(scores) {
+  let highest = 0;
+  for (const [index, score] of scores.entries()) {
+    if (score > scores[highest]) highest = index;
+  }
+  return highest;
+}
+
+/**
+ * Each router's hops from `source`. One that cannot be reached counts as half as far as the
+ * farthest that can, which starts it near the middle.
+ * @param {number} source
+ * @param {number[][]} neighbours
+ * @returns {number[]}
+ */
+function hopsFrom(source, neighbours) {
+  const reached = new Map([[source, 0]]);
+  let farthest = 0;
+  // A loop over a Map also visits what is added meanwhile, so this is a breadth-first search.
+  for (const [router, hops] of reached) {
+    farthest = hops;
+    for (const neighbour of neighbours[router]) {
+      if (!reached.has(neighbour)) reached.set(neighbour, hops + 1);
+    }
+  }
+  return neighbours.map((_, router) => {
+    const hops = reached.get(router);
+    return hops === undefined ? farthest / 2 : hops;
+  });
 }

@@ -1,93 +1,308 @@
-// The pieces that pages are made of.
+// The pieces that pages are made of: layout, notices, links, tables and forms.
 
 import { h, update } from "./dom.js";
 import { count, milliseconds, percent, rate } from "./format.js";
 
-/** @typedef {import("./dom.js").Child} Child */
+/** @typedef {import("./api.js").Figures} Figures */
 /** @typedef {import("./api.js").Router} Router */
+/** @typedef {import("./dom.js").Child} Child */
+
 /**
- * A page fills its root once, and may give a function that brings it up to date.
- * @typedef {(root: HTMLElement, argument: string, query: URLSearchParams) => Promise<(() => Promise<void>) | void>} Page
+ * A page fills its root once. It may give a function that brings it up to date, which is then
+ * called at once and every few seconds.
+ * @callback Page
+ * @param {HTMLElement} root
+ * @param {string} item The router or provider that the URL names, if it names one.
+ * @param {URLSearchParams} query
+ * @returns {Promise<(() => Promise<void>) | void>}
  */
+
 /**
- * A title, a row's cell, and whether the column is of numbers.
- * @template T
- * @typedef {[string, (row: T) => Child, boolean?]} Column
+ * A column of a table. A numeric one is aligned to the right.
+ * @template Row
+ * @typedef {{title: string, cell: (row: Row) => Child, numeric?: boolean}} Column
  */
 
-export const NUMBER = true;
+/** @typedef {"good" | "warn" | "bad" | ""} Tone */
+/** @typedef {{title: string, value: string}} Tile */
 
-/** @type {(title: string, about: Child, ...actions: Child[]) => HTMLElement} */
-export const heading = (title, about, ...actions) =>
-  h("div", { class: "heading" }, h("div", {}, h("h1", {}, title), h("p", { class: "muted" }, about)), h("div", { class: "actions" }, ...actions));
+// Layout
 
-/** @type {(title: string, aside: Child, ...content: Child[]) => HTMLElement} */
-export const card = (title, aside, ...content) =>
-  h("section", { class: "card" }, h("header", {}, h("h2", {}, title), h("span", { class: "muted" }, aside)), ...content);
+/**
+ * The top of a page: its title, a line about it, and its controls.
+ * @type {(title: string, about: Child, ...actions: Child[]) => HTMLElement}
+ */
+export function heading(title, about, ...actions) {
+  const text = h("div", {}, h("h1", {}, title), h("p", { class: "muted" }, about));
+  return h("div", { class: "heading" }, text, h("div", { class: "actions" }, ...actions));
+}
 
-/** @type {(...content: Child[]) => HTMLElement} */
-export const stack = (...content) => h("div", { class: "stack" }, ...content);
+/**
+ * A box with a title, and a remark beside the title.
+ * @type {(title: string, remark: Child, ...content: Child[]) => HTMLElement}
+ */
+export function card(title, remark, ...content) {
+  const header = h("header", {}, h("h2", {}, title), muted(remark));
+  return h("section", { class: "card" }, header, ...content);
+}
 
-/** @type {(...content: Child[]) => HTMLElement} */
-export const columns = (...content) => h("div", { class: "columns" }, ...content);
+/**
+ * Puts things one below another.
+ * @type {(...content: Child[]) => HTMLElement}
+ */
+export function stack(...content) {
+  return h("div", { class: "stack" }, ...content);
+}
 
-/** @type {(text: string) => HTMLElement} */
-export const empty = (text) => h("p", { class: "empty" }, text);
+/**
+ * Puts things side by side, if there is room.
+ * @type {(...content: Child[]) => HTMLElement}
+ */
+export function columns(...content) {
+  return h("div", { class: "columns" }, ...content);
+}
 
-/** @type {(tone: string, ...content: Child[]) => HTMLElement} */
-export const notice = (tone, ...content) => h("p", { class: `notice ${tone}` }, ...content);
+// Text and notices
 
-/** @type {(error: unknown) => HTMLElement} */
-export const failure = (error) => notice("bad", error instanceof Error ? error.message : String(error));
+/**
+ * Text of less importance, in grey.
+ * @type {(text: Child) => HTMLElement}
+ */
+export function muted(text) {
+  return h("span", { class: "muted" }, text);
+}
 
-/** @type {(tone: string, text: string) => HTMLElement} */
-export const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text);
+/**
+ * Says why there is nothing to show.
+ * @type {(text: string) => HTMLElement}
+ */
+export function empty(text) {
+  return h("p", { class: "empty" }, text);
+}
 
-/** @type {(label: string, onclick: () => void, style?: string) => HTMLButtonElement} */
-export const button = (label, onclick, style) => h("button", { type: "button", class: style, onclick }, label);
+/** @type {(tone: Tone, ...content: Child[]) => HTMLElement} */
+export function notice(tone, ...content) {
+  return h("p", { class: `notice ${tone}` }, ...content);
+}
 
-/** @type {(kind: "routers" | "providers", name: string?) => Node | string} */
-export const link = (kind, name) => (name === null ? "–" : h("a", { href: `#/${kind}/${encodeURIComponent(name)}` }, name));
+/**
+ * The notice for something that was thrown.
+ * @type {(error: unknown) => HTMLElement}
+ */
+export function failure(error) {
+  return notice("bad", error instanceof Error ? error.message : String(error));
+}
 
-/** @type {(name: string) => HTMLElement} */
-export const nameLink = (name) => h("a", { href: `#/explain?${new URLSearchParams({ name })}` }, h("code", {}, name));
+/**
+ * A few words after a coloured dot.
+ * @type {(tone: Tone, text: string) => HTMLElement}
+ */
+export function badge(tone, text) {
+  return h("span", { class: `badge ${tone}` }, text);
+}
+
+/** @type {(lines: string[]) => HTMLElement[]} */
+export function listItems(lines) {
+  return lines.map((line) => h("li", {}, line));
+}
+
+/**
+ * A list of terms, each with a fact beside it.
+ * @type {(pairs: [term: string, fact: Child][]) => HTMLElement}
+ */
+export function facts(pairs) {
+  const entries = pairs.map(([term, fact]) => [h("dt", {}, term), h("dd", {}, fact)]);
+  return h("dl", {}, entries);
+}
+
+/**
+ * "3 of 10", with a bar that is filled that far.
+ * @type {(part: number, whole: number) => HTMLElement}
+ */
+export function meter(part, whole) {
+  const width = whole ? (100 * part) / whole : 0;
+  const bar = h("span", { class: "meter" }, h("span", { style: `width:${width}%` }));
+  return h("span", {}, `${count(part)} of ${count(whole)}`, bar);
+}
+
+/**
+ * A row of large numbers, each in a box.
+ * @type {(list: Tile[]) => HTMLElement}
+ */
+export function tiles(list) {
+  const boxes = list.map(({ title, value }) =>
+    h("div", { class: "card" }, muted(title), h("span", { class: "figure" }, value)),
+  );
+  return h("div", { class: "figures" }, boxes);
+}
+
+// Links
+
+/**
+ * A link to the page of a router or a provider, or a dash if there is none.
+ * @type {(section: "routers" | "providers", name: string?) => Node | string}
+ */
+export function link(section, name) {
+  if (name === null) return "–";
+  return h("a", { href: `#/${section}/${encodeURIComponent(name)}` }, name);
+}
+
+/**
+ * An NDN name, as a link to its explanation.
+ * @type {(name: string) => HTMLElement}
+ */
+export function nameLink(name) {
+  return h("a", { href: `#/explain?${new URLSearchParams({ name })}` }, h("code", {}, name));
+}
 
 /** @type {(names: string[], separator?: string) => (Node | string)[]} */
-export const routerLinks = (names, separator = ", ") => names.flatMap((name, at) => [at ? separator : "", link("routers", name)]);
+export function routerLinks(names, separator = ", ") {
+  return names.flatMap((name, index) => [index > 0 ? separator : "", link("routers", name)]);
+}
 
-/** @type {(part: number, whole: number) => HTMLElement} */
-export const meter = (part, whole) =>
-  h("span", {}, `${count(part)} of ${count(whole)}`, h("span", { class: "meter" }, h("span", { style: `width:${whole ? (100 * part) / whole : 0}%` })));
+// Tables
 
-/** @type {(pairs: [string, Child][]) => HTMLElement} */
-export const facts = (pairs) => h("dl", {}, pairs.map(([term, fact]) => [h("dt", {}, term), h("dd", {}, fact)]));
+/**
+ * @template Row
+ * @param {Row[]} rows
+ * @param {Column<Row>[]} layout
+ * @param {string} whenEmpty Shown in place of a table with no rows.
+ * @returns {HTMLElement}
+ */
+export function table(rows, layout, whenEmpty) {
+  if (!rows.length) return empty(whenEmpty);
+  const titles = layout.map(({ title, numeric }) =>
+    h("th", { scope: "col", class: numeric && "number" }, title),
+  );
+  const lines = rows.map((row) => {
+    const cells = layout.map(({ cell, numeric }) =>
+      h("td", { class: numeric && "number" }, cell(row)),
+    );
+    return h("tr", {}, cells);
+  });
+  const head = h("thead", {}, h("tr", {}, titles));
+  const body = h("tbody", {}, lines);
+  return h("div", { class: "scroll" }, h("table", {}, head, body));
+}
 
-/** @type {(tiles: [string, string][]) => HTMLElement} */
-export const figures = (tiles) =>
-  h("div", { class: "figures" }, tiles.map(([title, value]) => h("div", { class: "card" }, h("span", { class: "muted" }, title), h("span", { class: "figure" }, value))));
+// Forms
 
-/** @type {(traffic: import("./api.js").Figures) => [string, string][]} */
-export const trafficFigures = (traffic) => [
-  ["Hit ratio", percent(traffic.hit_ratio)],
-  ["Latency", milliseconds(traffic.mean_latency_ms)],
-  ["Origin offload", percent(traffic.offload)],
-  ["Requests", rate(traffic.request_rate)],
-];
+/**
+ * @param {string} label
+ * @param {() => void} onclick
+ * @param {string} [className]
+ * @returns {HTMLButtonElement}
+ */
+export function button(label, onclick, className) {
+  return h("button", { type: "button", class: className, onclick }, label);
+}
 
-/** @type {Column<import("./api.js").Figures>[]} */
+/**
+ * An input with its label.
+ * @type {(label: string, attributes: import("./dom.js").Attributes) => HTMLElement}
+ */
+export function field(label, attributes) {
+  const input = h("input", { autocomplete: "off", spellcheck: "false", ...attributes });
+  return h("label", {}, label, input);
+}
+
+/**
+ * A drop-down list with its label.
+ * @param {string} label
+ * @param {string} name
+ * @param {(string | {value: string, text: string})[]} options A string is both value and text.
+ * @param {string?} [chosen]
+ * @returns {HTMLElement}
+ */
+export function choice(label, name, options, chosen) {
+  const elements = options.map((option) => {
+    const { value, text } = typeof option === "string" ? { value: option, text: option } : option;
+    return h("option", { value, selected: value === chosen }, text);
+  });
+  return h("label", {}, label, h("select", { name }, elements));
+}
+
+/**
+ * The option of a choice that leaves its setting unset.
+ * @type {(text: string) => {value: string, text: string}}
+ */
+export function blankOption(text) {
+  return { value: "", text };
+}
+
+/**
+ * What a form's fields hold, by their names.
+ * @type {(form: HTMLFormElement) => Record<string, string>}
+ */
+export function formValues(form) {
+  const entries = [...new FormData(form)];
+  return Object.fromEntries(entries.map(([name, value]) => [name, String(value)]));
+}
+
+/**
+ * A form that has no button, and acts whenever one of its fields changes.
+ * @type {(oninput: () => void, ...fields: HTMLElement[]) => HTMLFormElement}
+ */
+export function filterForm(oninput, ...fields) {
+  return h("form", { oninput, onsubmit: (event) => event.preventDefault() }, fields);
+}
+
+/**
+ * A form that asks the controller something, and shows the answer or the failure in `output`.
+ * @param {HTMLElement} output
+ * @param {string} buttonLabel
+ * @param {(given: Record<string, string>) => Promise<Child>} ask
+ * @param {Child[]} fields
+ * @returns {HTMLFormElement}
+ */
+export function questionForm(output, buttonLabel, ask, ...fields) {
+  const form = h("form", {}, ...fields, h("button", { class: "primary" }, buttonLabel));
+  output.setAttribute("aria-live", "polite");
+  let latestQuestion = 0;
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    latestQuestion += 1;
+    const thisQuestion = latestQuestion;
+    update(output, empty("Working…"));
+    const answer = await ask(formValues(form)).catch(failure);
+    // A slow answer must not replace the answer to a later question.
+    if (thisQuestion === latestQuestion) update(output, answer);
+  };
+  return form;
+}
+
+// Traffic, routers and plans
+
+/** @type {(traffic: Figures) => Tile[]} */
+export function trafficTiles(traffic) {
+  return [
+    { title: "Hit ratio", value: percent(traffic.hit_ratio) },
+    { title: "Latency", value: milliseconds(traffic.mean_latency_ms) },
+    { title: "Origin offload", value: percent(traffic.offload) },
+    { title: "Requests", value: rate(traffic.request_rate) },
+  ];
+}
+
+/** @type {Column<Figures>[]} */
 export const TRAFFIC_COLUMNS = [
-  ["Requests", (row) => (row.request_rate ? rate(row.request_rate) : "–"), NUMBER],
-  ["Hit ratio", (row) => percent(row.hit_ratio), NUMBER],
-  ["Latency", (row) => milliseconds(row.mean_latency_ms), NUMBER],
+  {
+    title: "Requests",
+    cell: (row) => (row.request_rate ? rate(row.request_rate) : "–"),
+    numeric: true,
+  },
+  { title: "Hit ratio", cell: (row) => percent(row.hit_ratio), numeric: true },
+  { title: "Latency", cell: (row) => milliseconds(row.mean_latency_ms), numeric: true },
 ];
 
 /** @type {(router: Router) => string} */
-export const role = (router) => [router.core && "core", router.users > 0 && "edge"].filter(Boolean).join(", ") || "transit";
+export function routerRole(router) {
+  const roles = [];
+  if (router.core) roles.push("core");
+  if (router.users > 0) roles.push("edge");
+  return roles.join(", ") || "transit";
+}
 
-/**
- * @param {Router} router
- * @returns {HTMLElement}
- */
+/** @type {(router: Router) => HTMLElement} */
 export function agentState(router) {
   if (!router.agent) return badge("", "Stock NFD");
   if (!router.connected) return badge("bad", "Down");
@@ -95,73 +310,33 @@ export function agentState(router) {
   return router.in_sync ? badge("good", "In sync") : badge("warn", "Catching up");
 }
 
-/**
- * @template T
- * @param {T[]} rows
- * @param {Column<T>[]} layout
- * @param {string} whenEmpty
- * @returns {HTMLElement}
- */
-export function table(rows, layout, whenEmpty) {
-  if (!rows.length) return empty(whenEmpty);
-  const head = h("tr", {}, layout.map(([title, , number]) => h("th", { scope: "col", class: number && "number" }, title)));
-  const body = rows.map((row) => h("tr", {}, layout.map(([, cell, number]) => h("td", { class: number && "number" }, cell(row)))));
-  return h("div", { class: "scroll" }, h("table", {}, h("thead", {}, head), h("tbody", {}, body)));
-}
+/** @type {Column<import("./api.js").Resized>[]} */
+const RESIZED_COLUMNS = [
+  { title: "Provider", cell: (row) => row.provider },
+  { title: "Router", cell: (row) => row.router },
+  { title: "Packets", cell: (row) => `${count(row.before)} → ${count(row.after)}`, numeric: true },
+  { title: "Change", cell: (row) => withSign(row.after - row.before), numeric: true },
+];
 
-/** @type {(label: string, attributes: import("./dom.js").Attributes) => HTMLElement} */
-export const field = (label, attributes) => h("label", {}, label, h("input", { autocomplete: "off", spellcheck: "false", ...attributes }));
+/** @type {Column<import("./api.js").Rematched>[]} */
+const REMATCHED_COLUMNS = [
+  { title: "Edge", cell: (row) => row.edge },
+  { title: "Its core", cell: (row) => `${row.before || "none"} → ${row.after || "none"}` },
+];
 
-/**
- * @param {string} label
- * @param {string} name
- * @param {(string | [string, string])[]} options Each a value, or a value and its text.
- * @param {string?} [chosen]
- * @returns {HTMLElement}
- */
-export function choice(label, name, options, chosen) {
-  const pairs = options.map((option) => (typeof option === "string" ? [option, option] : option));
-  return h("label", {}, label, h("select", { name }, pairs.map(([value, text]) => h("option", { value, selected: value === chosen }, text))));
-}
-
-/** @type {(form: HTMLFormElement) => Record<string, string>} */
-export const values = (form) => Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, String(value)]));
-
-/**
- * A form that shows its answer, or its error, in `output`.
- * @param {HTMLElement} output
- * @param {string} label
- * @param {(given: Record<string, string>) => Promise<Child>} answer
- * @param {Child[]} fields
- * @returns {HTMLFormElement}
- */
-export function question(output, label, answer, ...fields) {
-  const form = h("form", {}, ...fields, h("button", { class: "primary" }, label));
-  output.setAttribute("aria-live", "polite");
-  let latest = 0;
-  form.onsubmit = async (event) => {
-    event.preventDefault();
-    const turn = ++latest;
-    update(output, empty("Working…"));
-    const result = await answer(values(form)).catch(failure);
-    if (turn === latest) update(output, result);
-  };
-  return form;
+/** @type {(difference: number) => string} */
+function withSign(difference) {
+  const sign = difference > 0 ? "+" : "−";
+  return sign + count(Math.abs(difference));
 }
 
 /**
- * @param {import("./api.js").PlanChanges} changes
- * @returns {HTMLElement}
+ * The space that a plan moves, and the edges that it gives another core.
+ * @type {(changes: import("./api.js").PlanChanges) => HTMLElement}
  */
 export function planChanges({ allocations, matches }) {
-  /** @type {Column<typeof allocations[0]>[]} */
-  const resized = [
-    ["Provider", (row) => row.provider],
-    ["Router", (row) => row.router],
-    ["Packets", (row) => `${count(row.before)} → ${count(row.after)}`, NUMBER],
-    ["Change", (row) => `${row.after > row.before ? "+" : "−"}${count(Math.abs(row.after - row.before))}`, NUMBER],
-  ];
-  /** @type {Column<typeof matches[0]>[]} */
-  const rematched = [["Edge", (row) => row.edge], ["Its core", (row) => `${row.before || "none"} → ${row.after || "none"}`]];
-  return stack(table(allocations, resized, "No dedicated space moves."), matches.length > 0 && table(matches, rematched, ""));
+  return stack(
+    table(allocations, RESIZED_COLUMNS, "No dedicated space moves."),
+    matches.length > 0 && table(matches, REMATCHED_COLUMNS, ""),
+  );
 }

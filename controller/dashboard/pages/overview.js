@@ -1,48 +1,121 @@
-import { all, get } from "../api.js";
+// The Overview page: what needs attention, the traffic over time, and the providers.
+
+import { get, getAll } from "../api.js";
 import { trafficCharts } from "../chart.js";
 import { h, update } from "../dom.js";
 import { editScheme } from "../edit.js";
-import { count, plural, wholePercent } from "../format.js";
-import { button, card, figures, heading, notice, routerLinks, stack, trafficFigures } from "../parts.js";
+import { briefPercent, count, plural } from "../format.js";
+import {
+  button, card, heading, notice, routerLinks, stack, tiles, trafficTiles,
+} from "../parts.js";
 import { providerTable } from "./providers.js";
 
-const WINDOWS = [["900", "Last 15 minutes"], ["3600", "Last hour"], ["86400", "Last day"], ["604800", "Last week"]];
-const NAMED = 8;
+/** @typedef {import("../api.js").Status} Status */
 
-/**
- * What needs attention, or else that nothing does.
- * @param {import("../api.js").Status} status
- * @returns {HTMLElement[]}
- */
-function health(status) {
-  if (!status.routers) return [notice("warn", "No network is stored yet. Give one with ", h("code", {}, "cacheplane apply FILE"), ".")];
-  /** @type {(tone: string, total: number, what: string, names: string[]) => HTMLElement | false} */
-  const some = (tone, total, what, names) =>
-    total > 0 && notice(tone, h("strong", {}, what, ": "), routerLinks(names.slice(0, NAMED)), total > NAMED && ` and ${count(total - NAMED)} more`);
-  const [down, behind] = [status.agents - status.connected, status.connected - status.in_sync];
-  const found = [
-    !status.ready && notice("bad", "The database cannot be reached. Routers go on forwarding, but nothing can be changed."),
-    some("bad", down, `${plural(down, "agent")} down`, status.down),
-    some("warn", behind, `${plural(behind, "agent")} out of sync`, status.out_of_sync),
-    status.links_down > 0 && notice("bad", h("strong", {}, `${plural(status.links_down, "link")} down. `), h("a", { href: "#/map" }, "See the map")),
-    some("warn", status.unmatched.length, "Edges that no core has room for", status.unmatched),
-  ].flatMap((item) => (item ? [item] : []));
-  const space = `${count(status.stored)} of ${plural(status.cache, "packet")} stored`;
-  const { replicas, reactive_share: share } = status.learnt;
-  const plan = replicas ? `, with ${plural(replicas, "planned replica")} and ${wholePercent(share)} of the space left reactive` : "";
-  return found.length ? found : [notice("good", h("strong", {}, "Every agent is in sync, and every link is up. "), `${space}${plan}.`)];
-}
+/** How far back the charts can go. */
+const WINDOWS = [
+  { seconds: 15 * 60, text: "Last 15 minutes" },
+  { seconds: 3600, text: "Last hour" },
+  { seconds: 24 * 3600, text: "Last day" },
+  { seconds: 7 * 24 * 3600, text: "Last week" },
+];
+/** A notice names this many routers, which fit on a line or two, and counts the rest. */
+const MAX_NAMED_ROUTERS = 8;
 
 /** @type {import("../parts.js").Page} */
-export async function overview(root) {
-  const [about, live] = [h("span", {}), stack()];
-  const span = h("select", { "aria-label": "Time shown", onchange: () => refresh() }, WINDOWS.map(([value, text]) => h("option", { value }, text)));
-  root.append(heading("Overview", about, span, button("Change scheme", editScheme)), live);
+export async function overviewPage(root) {
+  const about = h("span", {});
+  const content = stack();
+  const options = WINDOWS.map(({ seconds, text }) => h("option", { value: seconds }, text));
+  const timeShown = h("select", { "aria-label": "Time shown", onchange: refresh }, options);
+  root.append(heading("Overview", about, timeShown, button("Change scheme", editScheme)), content);
+
   async function refresh() {
-    /** @type {[import("../api.js").Status, import("../api.js").Provider[], HTMLElement[]]} */
-    const [status, providers, charts] = await Promise.all([get("/status"), all("/providers"), trafficCharts({ window_s: span.value })]);
-    update(about, `${plural(status.routers, "router")} · scheme: ${status.scheme} · period: ${status.period_s} s`);
-    update(live, stack(health(status)), figures(trafficFigures(status)), charts, card("Providers", "last period", providerTable(providers)));
+    /** @type {[Status, import("../api.js").Provider[], HTMLElement[]]} */
+    const [status, providers, charts] = await Promise.all([
+      get("/status"),
+      getAll("/providers"),
+      trafficCharts({ window_s: timeShown.value }),
+    ]);
+    const routers = plural(status.routers, "router");
+    update(about, `${routers} · scheme: ${status.scheme} · period: ${status.period_s} s`);
+    update(
+      content,
+      stack(healthNotices(status)),
+      tiles(trafficTiles(status)),
+      charts,
+      card("Providers", "last period", providerTable(providers)),
+    );
   }
   return refresh;
+}
+
+/**
+ * Says what needs attention, or else that nothing does.
+ * @type {(status: Status) => HTMLElement[]}
+ */
+function healthNotices(status) {
+  if (!status.routers) {
+    const command = h("code", {}, "cacheplane apply FILE");
+    return [notice("warn", "No network is stored yet. Give one with ", command, ".")];
+  }
+  const warnings = warningNotices(status);
+  return warnings.length ? warnings : [allIsWellNotice(status)];
+}
+
+/** @type {(status: Status) => HTMLElement[]} */
+function warningNotices(status) {
+  const notices = [];
+  if (!status.ready) {
+    const text =
+      "The database cannot be reached. Routers go on forwarding, but nothing can be changed.";
+    notices.push(notice("bad", text));
+  }
+  const down = status.agents - status.connected;
+  if (down > 0) {
+    notices.push(routersNotice("bad", `${plural(down, "agent")} down`, status.down, down));
+  }
+  const outOfSync = status.connected - status.in_sync;
+  if (outOfSync > 0) {
+    const title = `${plural(outOfSync, "agent")} out of sync`;
+    notices.push(routersNotice("warn", title, status.out_of_sync, outOfSync));
+  }
+  if (status.links_down > 0) {
+    const title = h("strong", {}, `${plural(status.links_down, "link")} down. `);
+    notices.push(notice("bad", title, h("a", { href: "#/map" }, "See the map")));
+  }
+  if (status.unmatched.length > 0) {
+    const title = "Edges that no core has room for";
+    notices.push(routersNotice("warn", title, status.unmatched, status.unmatched.length));
+  }
+  return notices;
+}
+
+/**
+ * @param {import("../parts.js").Tone} tone
+ * @param {string} title
+ * @param {string[]} names The first of the routers that the notice is about.
+ * @param {number} total How many routers it is about.
+ * @returns {HTMLElement}
+ */
+function routersNotice(tone, title, names, total) {
+  const unnamed = total - MAX_NAMED_ROUTERS;
+  return notice(
+    tone,
+    h("strong", {}, title, ": "),
+    routerLinks(names.slice(0, MAX_NAMED_ROUTERS)),
+    unnamed > 0 && ` and ${count(unnamed)} more`,
+  );
+}
+
+/** @type {(status: Status) => HTMLElement} */
+function allIsWellNotice({ stored, cache, learnt }) {
+  let text = `${count(stored)} of ${plural(cache, "packet")} stored`;
+  if (learnt.replicas) {
+    const replicas = plural(learnt.replicas, "planned replica");
+    const share = briefPercent(learnt.reactive_share);
+    text += `, with ${replicas} and ${share} of the space left reactive`;
+  }
+  const title = h("strong", {}, "Every agent is in sync, and every link is up. ");
+  return notice("good", title, `${text}.`);
 }

@@ -1,95 +1,197 @@
-import { all, get } from "../api.js";
+// The list of providers, and the page of one provider with its space, names and quote.
+
+import { get, getAll } from "../api.js";
 import { chart, trafficCharts } from "../chart.js";
 import { h, update } from "../dom.js";
-import { editProvider, removeProvider } from "../edit.js";
-import { amount, brief, count, milliseconds, percent, rate, wholePercent } from "../format.js";
+import { addProvider, editProvider, providerPath, removeProvider } from "../edit.js";
+import { amount, brief, briefPercent, count, milliseconds, percent, rate } from "../format.js";
 import {
-  NUMBER, TRAFFIC_COLUMNS, badge, button, card, columns, field, figures, heading, link, meter, nameLink, notice, question,
-  stack, table, trafficFigures,
+  TRAFFIC_COLUMNS, badge, button, card, columns, field, heading, link, meter, nameLink, notice,
+  questionForm, stack, table, tiles, trafficTiles,
 } from "../parts.js";
 
+/** @typedef {import("../api.js").Allocation} Allocation */
 /** @typedef {import("../api.js").Provider} Provider */
-/** @typedef {import("../api.js").Expected & {budget: number, spent: number, packets: number, delay_saved_ms: number}} QuotePoint */
-
+/** @typedef {import("../parts.js").Page} Page */
 /**
- * @param {Provider[]} rows
- * @returns {HTMLElement}
+ * @template Row
+ * @typedef {import("../parts.js").Column<Row>} Column
  */
-export function providerTable(rows) {
-  /** @type {import("../parts.js").Column<Provider>[]} */
-  const layout = [
-    ["Prefix", (row) => link("providers", row.prefix)],
-    ["Router", (row) => link("routers", row.router)],
-    ["Scheme", (row) => row.scheme],
-    ...TRAFFIC_COLUMNS,
-    ["Rented packets", (row) => count(row.packets), NUMBER],
-    ["Budget spent", (row) => (row.budget ? meter(row.spent, row.budget) : "does not pay"), NUMBER],
-  ];
-  return table(rows, layout, "There are no providers. Names that applications register are still routed and cached.");
-}
-
-/** @type {import("../parts.js").Page} */
-export async function providers(root) {
-  const live = h("div", { class: "card" });
-  root.append(heading("Providers", "A budget rents dedicated space on the cores.", button("Add a provider", () => editProvider(), "primary")), live);
-  return async () => update(live, providerTable(await all("/providers")));
-}
-
 /**
- * @param {string} prefix
- * @returns {HTMLElement}
+ * @typedef {import("../api.js").Expected & {
+ *   budget: number, spent: number, packets: number, delay_saved_ms: number,
+ * }} QuotePoint
  */
-function quote(prefix) {
-  const output = stack();
-  /** @type {(given: Record<string, string>) => Promise<HTMLElement>} */
-  const answer = async ({ budgets }) => {
-    /** @type {{budget: number, observed: boolean, points: QuotePoint[]}} */
-    const { budget, observed, points } = await get("/quote", { provider: prefix, budgets });
-    /** @type {(key: "hit_ratio" | "delay_saved_ms", label: string, y: import("../format.js").Format) => HTMLElement} */
-    const curve = (key, label, y) => stack(h("h2", { class: "muted" }, label), chart(points.map((point) => [point.budget, point[key]]), { label, x: brief, y, dots: true }));
-    return stack(
-      !observed && notice("warn", "No demand has been reported for this provider, so it is taken to follow the users."),
-      points.length > 1 && columns(curve("hit_ratio", "Hit ratio, by budget", wholePercent), curve("delay_saved_ms", "Delay saved in ms, by budget", brief)),
-      table(points, [
-        ["Budget", (row) => amount(row.budget) + (row.budget === budget ? " (now)" : "")],
-        ["Spent", (row) => amount(row.spent), NUMBER],
-        ["Packets", (row) => count(row.packets), NUMBER],
-        ["Hit ratio", (row) => percent(row.hit_ratio), NUMBER],
-        ["Latency", (row) => milliseconds(row.mean_latency_ms), NUMBER],
-        ["Delay saved", (row) => milliseconds(row.delay_saved_ms), NUMBER],
-      ], ""),
-    );
-  };
-  const budgets = field("Budgets to try", { name: "budgets", placeholder: "A range around the present one, or as in 100, 500, 2000" });
-  return card("What would more budget buy?", "simulated on current demand", question(output, "Get a quote", answer, budgets), output);
+/** @typedef {{budget: number, observed: boolean, points: QuotePoint[]}} Quote */
+
+/** Only a provider's largest allocations are shown, to keep the page of a large network quick. */
+const MAX_ALLOCATIONS = 100;
+/** Only the most popular names are shown, to keep their card short. */
+const MAX_POPULAR_NAMES = 10;
+/** A provider's charts show the last 15 minutes. */
+const CHART_WINDOW_S = "900";
+
+/** @type {Column<Provider>[]} */
+const PROVIDER_COLUMNS = [
+  { title: "Prefix", cell: (row) => link("providers", row.prefix) },
+  { title: "Router", cell: (row) => link("routers", row.router) },
+  { title: "Scheme", cell: (row) => row.scheme },
+  ...TRAFFIC_COLUMNS,
+  { title: "Rented packets", cell: (row) => count(row.packets), numeric: true },
+  {
+    title: "Budget spent",
+    cell: (row) => (row.budget ? meter(row.spent, row.budget) : "does not pay"),
+    numeric: true,
+  },
+];
+
+/** @type {Column<Allocation>[]} */
+const ALLOCATION_COLUMNS = [
+  { title: "Core", cell: (row) => link("routers", row.router) },
+  { title: "State", cell: allocationState },
+  { title: "Cost", cell: (row) => amount(row.cost), numeric: true },
+  { title: "Packets in use", cell: (row) => meter(row.used_packets, row.packets), numeric: true },
+];
+
+/** @type {Column<import("../api.js").PopularName>[]} */
+const POPULAR_NAME_COLUMNS = [
+  { title: "Name", cell: (row) => nameLink(row.name) },
+  { title: "Requests", cell: (row) => rate(row.request_rate), numeric: true },
+];
+
+/** @type {(providers: Provider[]) => HTMLElement} */
+export function providerTable(providers) {
+  const whenEmpty =
+    "There are no providers. Names that applications register are still routed and cached.";
+  return table(providers, PROVIDER_COLUMNS, whenEmpty);
 }
 
-/** @type {import("../parts.js").Page} */
-export async function provider(root, prefix) {
-  const path = `/providers/${encodeURIComponent(prefix)}`;
+/** @type {Page} */
+export async function providersPage(root) {
+  const content = h("div", { class: "card" });
+  const add = button("Add a provider", addProvider, "primary");
+  root.append(heading("Providers", "A budget rents dedicated space on the cores.", add), content);
+  return async () => update(content, providerTable(await getAll("/providers")));
+}
+
+/** @type {Page} */
+export async function providerPage(root, prefix) {
+  const path = providerPath(prefix);
+  // This fails if there is no such provider, before any buttons for it are shown.
   await get(path);
-  const [about, above, below] = [h("span", {}), stack(), stack()];
-  const actions = [button("Remove", () => removeProvider(prefix)), button("Edit", () => editProvider(prefix), "primary")];
-  root.append(heading(prefix, about, actions), above, quote(prefix), below);
+
+  // The quote has a form, so it stays in place between the two parts that are refreshed.
+  const about = h("span", {});
+  const aboveQuote = stack();
+  const belowQuote = stack();
+  const remove = button("Remove", () => removeProvider(prefix));
+  const edit = button("Edit", () => editProvider(prefix), "primary");
+  root.append(heading(prefix, about, remove, edit), aboveQuote, quoteCard(prefix), belowQuote);
+
   return async () => {
-    /** @type {[Provider, import("../api.js").Allocation[], HTMLElement[]]} */
-    const [own, allocations, charts] = await Promise.all([get(path), all("/allocations", { provider: prefix }), trafficCharts({ provider: prefix, window_s: "900" })]);
-    const rented = table(allocations.sort((a, b) => b.packets - a.packets).slice(0, 100), [
-      ["Core", (row) => link("routers", row.router)],
-      ["State", (row) => (row.applied_packets === row.packets ? badge("good", "Applied") : badge("warn", "Pending"))],
-      ["Cost", (row) => amount(row.cost), NUMBER],
-      ["Packets in use", (row) => meter(row.used_packets, row.packets), NUMBER],
-    ], own.budget ? "No core would bring its consumers nearer than the origin is, so nothing is rented." : "It has no budget, so it uses shared space only.");
-    const popular = table(own.popular.slice(0, 10), [["Name", (row) => nameLink(row.name)], ["Requests", (row) => rate(row.request_rate), NUMBER]], "No requests have been reported.");
-    update(about, "Provider at ", link("routers", own.router), ` · scheme: ${own.scheme} · replacement: ${own.replacement}`);
+    /** @type {[Provider, Allocation[], HTMLElement[]]} */
+    const [provider, allocations, charts] = await Promise.all([
+      get(path),
+      getAll("/allocations", { provider: prefix }),
+      trafficCharts({ provider: prefix, window_s: CHART_WINDOW_S }),
+    ]);
+    const settings = ` · scheme: ${provider.scheme} · replacement: ${provider.replacement}`;
+    update(about, "Provider at ", link("routers", provider.router), settings);
     update(
-      above,
-      figures([["Budget", amount(own.budget)], ["Spent", amount(own.spent)], ...trafficFigures(own).filter(([title]) => title !== "Origin offload")]),
-      columns(
-        card("Dedicated space", `${count(own.packets)} packets`, h("div", { class: "tall" }, rented)),
-        card("Popular names", `α ${amount(own.alpha)}, catalogue ${brief(own.catalogue)}`, popular),
-      ),
+      aboveQuote,
+      providerTiles(provider),
+      columns(dedicatedSpaceCard(provider, allocations), popularNamesCard(provider)),
     );
-    update(below, charts);
+    update(belowQuote, charts);
   };
+}
+
+/** @type {(provider: Provider) => HTMLElement} */
+function providerTiles(provider) {
+  return tiles([
+    { title: "Budget", value: amount(provider.budget) },
+    { title: "Spent", value: amount(provider.spent) },
+    ...trafficTiles(provider).filter(({ title }) => title !== "Origin offload"),
+  ]);
+}
+
+/** @type {(provider: Provider, allocations: Allocation[]) => HTMLElement} */
+function dedicatedSpaceCard(provider, allocations) {
+  const largest = allocations.sort((a, b) => b.packets - a.packets).slice(0, MAX_ALLOCATIONS);
+  const whenEmpty = provider.budget
+    ? "No core would bring its consumers nearer than the origin is, so nothing is rented."
+    : "It has no budget, so it uses shared space only.";
+  const list = h("div", { class: "tall" }, table(largest, ALLOCATION_COLUMNS, whenEmpty));
+  return card("Dedicated space", `${count(provider.packets)} packets`, list);
+}
+
+/** @type {(allocation: Allocation) => HTMLElement} */
+function allocationState(allocation) {
+  const isApplied = allocation.applied_packets === allocation.packets;
+  return isApplied ? badge("good", "Applied") : badge("warn", "Pending");
+}
+
+/** @type {(provider: Provider) => HTMLElement} */
+function popularNamesCard(provider) {
+  const names = provider.popular.slice(0, MAX_POPULAR_NAMES);
+  const zipfLaw = `α ${amount(provider.alpha)}, catalogue ${brief(provider.catalogue)}`;
+  const list = table(names, POPULAR_NAME_COLUMNS, "No requests have been reported.");
+  return card("Popular names", zipfLaw, list);
+}
+
+/** @type {(prefix: string) => HTMLElement} */
+function quoteCard(prefix) {
+  const output = stack();
+  const form = questionForm(
+    output,
+    "Get a quote",
+    async ({ budgets }) => showQuote(await get("/quote", { provider: prefix, budgets })),
+    field("Budgets to try", {
+      name: "budgets",
+      placeholder: "A range around the present one, or as in 100, 500, 2000",
+    }),
+  );
+  return card("What would more budget buy?", "simulated on current demand", form, output);
+}
+
+/** @type {(quote: Quote) => HTMLElement} */
+function showQuote({ budget: presentBudget, observed, points }) {
+  /** @type {Column<QuotePoint>[]} */
+  const layout = [
+    {
+      title: "Budget",
+      cell: (row) => amount(row.budget) + (row.budget === presentBudget ? " (now)" : ""),
+    },
+    { title: "Spent", cell: (row) => amount(row.spent), numeric: true },
+    { title: "Packets", cell: (row) => count(row.packets), numeric: true },
+    { title: "Hit ratio", cell: (row) => percent(row.hit_ratio), numeric: true },
+    { title: "Latency", cell: (row) => milliseconds(row.mean_latency_ms), numeric: true },
+    { title: "Delay saved", cell: (row) => milliseconds(row.delay_saved_ms), numeric: true },
+  ];
+  const warning =
+    "No demand has been reported for this provider, so it is taken to follow the users.";
+  return stack(
+    !observed && notice("warn", warning),
+    points.length > 1 &&
+      columns(
+        quoteChart(points, "hit_ratio", "Hit ratio, by budget", briefPercent),
+        quoteChart(points, "delay_saved_ms", "Delay saved in ms, by budget", brief),
+      ),
+    table(points, layout, ""),
+  );
+}
+
+/**
+ * @param {QuotePoint[]} points
+ * @param {keyof QuotePoint} key The figure to plot against the budget.
+ * @param {string} label
+ * @param {import("../format.js").Format} formatY
+ * @returns {HTMLElement}
+ */
+function quoteChart(points, key, label, formatY) {
+  const samples = points.map((point) => ({ x: point.budget, y: point[key] }));
+  return stack(
+    h("h2", { class: "muted" }, label),
+    chart(samples, { label, formatX: brief, formatY, dots: true }),
+  );
 }
