@@ -111,7 +111,10 @@ fn line_for_people(row: &Row, group: &Group<'_>, parameters: &BTreeSet<&str>) ->
     if group.is_total() {
         line.push(row.label.clone());
         line.extend(parameter_cells(row, parameters));
-        control_share = percent(ratio(row.outcome.control_bytes, row.outcome.data_bytes));
+        control_share = percent(ratio(
+            row.outcome.control_link_bytes(),
+            row.outcome.data_bytes,
+        ));
     } else {
         line.push(format!("  {}", group.name));
         line.extend(vec![String::new(); parameters.len()]);
@@ -163,6 +166,8 @@ pub(super) fn to_csv(rows: &[Row]) -> anyhow::Result<String> {
         header.push(name.into());
         header.push(format!("{name}_ci95"));
     }
+    // New columns go last, for the sake of programs that read the others by position.
+    header.push("control_link_bytes".into());
 
     let mut writer = csv::Writer::from_writer(Vec::new());
     writer.write_record(header)?;
@@ -207,5 +212,8 @@ fn csv_line(
             line.push(number_or_empty(half_width));
         }
     }
+    line.push(number_or_empty(
+        metrics.control_link_bytes.map(|bytes| bytes as f64),
+    ));
     line
 }

@@ -1,8 +1,8 @@
 //! The control streams between the routers and the controller.
 //!
 //! The controller sits at the router of highest betweenness, and each router has one stream to it.
-//! A message does not cross the simulated links. It arrives after its stream's delay, which is that
-//! of the shortest path between the two routers unless the scenario sets one.
+//! A message takes the delay of its stream's [path](super::control_paths), and its bytes count on
+//! each link of that. But it does not wait in the links' queues, or take their bandwidth.
 //!
 //! A stream closes when the router or the controller fails, or when a fault cuts the router off.
 //! The messages that are on their way are then lost, and the router tries to connect again every
@@ -20,15 +20,13 @@ use cacheplane_planner::ControlPlane;
 use cacheplane_proto::{Wire, framed_size};
 
 use super::context::{Clock, Context, Event};
+use super::control_paths::ControlPaths;
 use super::controller::Controller;
 use super::outages::{Outages, Phase};
-use crate::distances::Distances;
 use crate::{ControlFaults, Scenario};
 
 /// How long a router waits before it tries to connect again.
 const RECONNECT_DELAY: Micros = SECOND;
-/// The delay that is assumed for a router that no path joins to the controller's.
-const DELAY_WITHOUT_PATH: Micros = 20 * MILLISECOND;
 /// Time for the controller to send the first policies, beyond the delays of the streams.
 const STARTUP_MARGIN: Micros = 50 * MILLISECOND;
 
@@ -72,11 +70,10 @@ impl Message {
 pub(super) type ConnectionId = u64;
 
 /// One router's stream.
+#[derive(Default)]
 struct Stream {
     /// `None` while the stream is closed.
     connection: Option<ConnectionId>,
-    /// The delay one way.
-    delay: Micros,
     /// The faults that cut the router off from the controller.
     outages: Outages,
 }
@@ -87,6 +84,7 @@ pub(super) struct Control {
     controller_outages: Outages,
     /// One for each router.
     streams: Vec<Stream>,
+    paths: ControlPaths,
     last_connection: ConnectionId,
     faults: Option<ControlFaults>,
     ready_at: Micros,
@@ -95,24 +93,16 @@ pub(super) struct Control {
 impl Control {
     pub(super) fn new(scenario: &Scenario) -> Self {
         let controller = Controller::new(scenario.network.clone());
-        let controller_router = controller.most_central_router();
-        let fixed_delay = scenario.conditions.control_delay_ms.map(micros_from_ms);
-        let mut streams = Vec::new();
-        for path_delay in Distances::new(&scenario.network).delays_from(controller_router) {
-            streams.push(Stream {
-                connection: None,
-                delay: fixed_delay.or(path_delay).unwrap_or(DELAY_WITHOUT_PATH),
-                outages: Outages::default(),
-            });
-        }
-        let longest_delay = streams.iter().map(|stream| stream.delay).max().unwrap_or(0);
+        let paths = ControlPaths::new(scenario, controller.most_central_router());
+        let routers = &scenario.network.routers;
         Self {
             controller,
             controller_outages: Outages::default(),
-            streams,
+            streams: routers.iter().map(|_| Stream::default()).collect(),
             last_connection: 0,
             faults: scenario.conditions.control_faults.clone(),
-            ready_at: 2 * longest_delay + STARTUP_MARGIN,
+            ready_at: 2 * paths.longest_delay() + STARTUP_MARGIN,
+            paths,
         }
     }
 
@@ -139,13 +129,13 @@ impl Control {
 
     /// Has a router try to connect now.
     pub(super) fn connect(&self, router: RouterId, clock: &mut Clock) {
-        let delay = self.streams[router as usize].delay;
+        let delay = self.paths.to(router).delay;
         ControlEvent::Connect(router).schedule_in(delay, clock);
     }
 
     /// Has a router try to connect after a pause.
     pub(super) fn connect_later(&self, router: RouterId, clock: &mut Clock) {
-        let delay = self.streams[router as usize].delay;
+        let delay = self.paths.to(router).delay;
         ControlEvent::Connect(router).schedule_in(RECONNECT_DELAY + delay, clock);
     }
 
@@ -159,7 +149,11 @@ impl Control {
             // The Hello names a router of the network, so it is not refused.
             let _ = plane.connect(now, &hello);
         });
-        self.count_bytes(&Message::ToController(AgentMessage::Hello(hello)), context);
+        self.count_bytes(
+            router,
+            &Message::ToController(AgentMessage::Hello(hello)),
+            context,
+        );
     }
 
     /// Closes a router's stream, which must be open. The router will try to connect again.
@@ -212,11 +206,11 @@ impl Control {
     /// and not counted.
     pub(super) fn send(&mut self, router: RouterId, message: Message, context: &mut Context) {
         let stream = &self.streams[router as usize];
-        let delay = stream.delay;
+        let delay = self.paths.to(router).delay;
         let Some(connection) = stream.connection else {
             return;
         };
-        self.count_bytes(&message, context);
+        self.count_bytes(router, &message, context);
 
         let arrival = |message| ControlEvent::Message {
             router,
@@ -238,9 +232,11 @@ impl Control {
 
     /// Counts a message for the run's figures, and for the control plane, which keeps its traffic
     /// within an allowance.
-    fn count_bytes(&mut self, message: &Message, context: &mut Context) {
+    fn count_bytes(&mut self, router: RouterId, message: &Message, context: &mut Context) {
         let bytes = message.bytes();
-        context.meter.counts.control_bytes += bytes as u64;
+        let counts = &mut context.meter.counts;
+        counts.control_bytes += bytes as u64;
+        counts.control_link_bytes += bytes as u64 * self.paths.to(router).links;
         if let Some(plane) = &mut self.controller.plane {
             plane.count_control_bytes(bytes);
         }

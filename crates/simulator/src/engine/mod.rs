@@ -29,6 +29,7 @@ mod agenda;
 mod consumers;
 mod context;
 mod control;
+mod control_paths;
 mod controller;
 mod faults;
 mod links;

@@ -89,6 +89,7 @@ pub(crate) struct Counts {
     pub(crate) capacity: u64,
     pub(crate) data_bytes: u64,
     pub(crate) control_bytes: u64,
+    pub(crate) control_link_bytes: u64,
     pub(crate) queue_drops: u64,
     pub(crate) busiest_link_mbps: f64,
 }

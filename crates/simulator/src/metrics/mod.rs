@@ -54,6 +54,10 @@ pub struct Metrics {
     /// interval. `None` if there was only one seed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ci95: Option<Map<String, Value>>,
+    /// See [`Outcome::control_link_bytes`]. It is `None` for one provider or class, because control
+    /// messages belong to none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub control_link_bytes: Option<u64>,
 }
 
 impl Metrics {
@@ -122,6 +126,7 @@ impl Metrics {
             redundancy: divide(tally.copies - tally.distinct_copies, tally.copies),
             diversity: divide(tally.distinct_copies, capacity),
             ci95: None,
+            control_link_bytes: None,
         }
     }
 }
@@ -160,7 +165,7 @@ pub struct Outcome {
     /// The bytes of every packet on every link, those to the origins too. It includes the warm-up.
     pub data_bytes: u64,
     /// The bytes of every control message as gRPC encodes it, counted once however far it travels.
-    /// It includes the warm-up.
+    /// It includes the warm-up. To compare with `data_bytes`, use [`Outcome::control_link_bytes`].
     pub control_bytes: u64,
     /// The packets that the full queues of links dropped. It includes the warm-up.
     pub queue_drops: u64,
@@ -192,7 +197,10 @@ impl Outcome {
         }
         let total_mbps: f64 = runs.iter().map(|run| run.busiest_link_mbps).sum();
         Self {
-            metrics: Metrics::of_runs(runs, Selection::All),
+            metrics: Metrics {
+                control_link_bytes: Some(runs.iter().map(|run| run.control_link_bytes).sum()),
+                ..Metrics::of_runs(runs, Selection::All)
+            },
             data_bytes: runs.iter().map(|run| run.data_bytes).sum(),
             control_bytes: runs.iter().map(|run| run.control_bytes).sum(),
             queue_drops: runs.iter().map(|run| run.queue_drops).sum(),
@@ -200,6 +208,12 @@ impl Outcome {
             providers,
             classes,
         }
+    }
+
+    /// The bytes of every control message, counted on each link that it crosses, as `data_bytes`
+    /// counts packets. It includes the warm-up.
+    pub fn control_link_bytes(&self) -> u64 {
+        self.metrics.control_link_bytes.unwrap_or(0)
     }
 
     /// The results of the provider or class that has this name, if there is one. Without a name,
