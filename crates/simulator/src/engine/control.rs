@@ -4,9 +4,10 @@
 //! A message takes the delay of its stream's [path](super::control_paths), and its bytes count on
 //! each link of that. But it does not wait in the links' queues, or take their bandwidth.
 //!
-//! A stream closes when the router or the controller fails, or when a fault cuts the router off.
-//! The messages that are on their way are then lost, and the router tries to connect again every
-//! second. A scenario's [`ControlFaults`] also lose, repeat, delay and falsify single messages.
+//! A stream closes when the router or the controller fails, when a fault cuts the router off, or
+//! when failed links and routers leave no path between the two. The messages that are on their way
+//! are then lost, and the router tries to connect again every second. A scenario's
+//! [`ControlFaults`] also lose, repeat, delay and falsify single messages.
 //!
 //! Every message but the opening Hello goes through [`Control::send`], and the bytes of all are
 //! counted in [`Control::count_bytes`].
@@ -76,6 +77,8 @@ struct Stream {
     connection: Option<ConnectionId>,
     /// The faults that cut the router off from the controller.
     outages: Outages,
+    /// When the last message arrives. Later ones wait for it, should the path become shorter.
+    last_arrival: Micros,
 }
 
 /// The controller and its streams.
@@ -84,7 +87,7 @@ pub(super) struct Control {
     controller_outages: Outages,
     /// One for each router.
     streams: Vec<Stream>,
-    paths: ControlPaths,
+    pub(super) paths: ControlPaths,
     last_connection: ConnectionId,
     faults: Option<ControlFaults>,
     ready_at: Micros,
@@ -124,7 +127,9 @@ impl Control {
 
     /// Whether the controller is up, and the router is not cut off from it.
     pub(super) fn accepts(&self, router: RouterId) -> bool {
-        !self.controller_outages.is_down() && !self.streams[router as usize].outages.is_down()
+        let is_cut_off =
+            self.streams[router as usize].outages.is_down() || self.paths.is_cut(router);
+        !self.controller_outages.is_down() && !is_cut_off
     }
 
     /// Has a router try to connect now.
@@ -205,11 +210,13 @@ impl Control {
     /// Sends a message on a router's stream, in either direction. On a closed stream it is dropped
     /// and not counted.
     pub(super) fn send(&mut self, router: RouterId, message: Message, context: &mut Context) {
-        let stream = &self.streams[router as usize];
-        let delay = self.paths.to(router).delay;
+        let stream = &mut self.streams[router as usize];
         let Some(connection) = stream.connection else {
             return;
         };
+        let now = context.now();
+        stream.last_arrival = stream.last_arrival.max(now + self.paths.to(router).delay);
+        let delay = stream.last_arrival - now;
         self.count_bytes(router, &message, context);
 
         let arrival = |message| ControlEvent::Message {
@@ -217,7 +224,7 @@ impl Control {
             connection,
             message,
         };
-        let Some(faults) = self.active_faults(context.now()) else {
+        let Some(faults) = self.active_faults(now) else {
             arrival(message).schedule_in(delay, &mut context.clock);
             return;
         };

@@ -65,9 +65,13 @@ pub(super) fn schedule(scenario: &Scenario, start: Micros, clock: &mut Clock) {
 
 pub(super) fn handle(event: FaultEvent, routers: &mut [Router], world: &mut World) {
     match event {
-        FaultEvent::Change(Component::Link(lane), phase) => change_link(lane, phase, world),
+        FaultEvent::Change(Component::Link(lane), phase) => {
+            change_link(lane, phase, world);
+            reroute_control_streams(routers, world);
+        }
         FaultEvent::Change(Component::Router(id), phase) => {
             change_router(id, &mut routers[id as usize], phase, world);
+            reroute_control_streams(routers, world);
         }
         FaultEvent::Change(Component::ControlStream(id), phase) => {
             world.control.record_cut_off(id, phase);
@@ -115,6 +119,16 @@ fn change_router(id: RouterId, router: &mut Router, phase: Phase, world: &mut Wo
             // A router that starts believes that every link is up, until its probes say otherwise.
             world.links[lane].believed_up = true;
             notice_in(LINK_TIMEOUT, lane, world);
+        }
+    }
+}
+
+/// Moves the control streams to the links that are up, and closes those that have no path left.
+fn reroute_control_streams(routers: &mut [Router], world: &mut World) {
+    world.control.paths.update(&world.network, &world.links);
+    for (router, id) in routers.iter_mut().zip(0..) {
+        if world.control.paths.is_cut(id) {
+            router.disconnect(world);
         }
     }
 }
