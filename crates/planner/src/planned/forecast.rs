@@ -151,3 +151,6 @@ impl Forecaster {
         (weights.dot(&spans) / weights.sum().max(1e-9)).exp()
     }
 }
+
+#[cfg(test)]
+mod tests;

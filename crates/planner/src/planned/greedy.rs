@@ -311,3 +311,6 @@ impl<'a> Greedy<'a> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -200,3 +200,6 @@ impl Locality {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;
