@@ -13,6 +13,7 @@ mod graph;
 mod planned;
 mod popularity;
 mod routing;
+mod solve;
 
 pub use adoption::Adoption;
 pub use centrality::{Spread, serially};

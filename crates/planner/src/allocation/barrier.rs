@@ -70,9 +70,9 @@ impl Revenue {
     fn at(problem: &Problem, packets: impl Iterator<Item = f64>) -> Self {
         let mut totals = vec![0.0; problem.buyers.len()];
         let slopes = problem.pairs.iter().zip(packets).map(|(pair, packets)| {
-            let (mass, slope) = problem.buyers[pair.buyer].popularity.mass(packets);
-            totals[pair.buyer] += pair.weight * mass;
-            pair.weight * slope
+            let mass = problem.buyers[pair.buyer].popularity.mass(packets);
+            totals[pair.buyer] += pair.weight * mass.value;
+            pair.weight * mass.slope
         });
         Self {
             slopes: slopes.collect(),

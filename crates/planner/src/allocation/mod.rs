@@ -9,7 +9,8 @@ mod newton;
 mod tests;
 
 use crate::Popularity;
-use crate::popularity::{EPSILON, root};
+use crate::popularity::EPSILON;
+use crate::solve::root;
 
 #[derive(Clone, Debug)]
 pub struct Buyer {
@@ -73,7 +74,7 @@ impl Problem {
         let log_multiplier = if excess(-500.0) <= 0.0 {
             -500.0
         } else {
-            root(excess, -500.0, 500.0, 1e-12)?
+            root(&excess, -500.0, 500.0, 1e-12)?
         };
         Some(at(log_multiplier).map(|pair| pair.0).collect())
     }

@@ -110,8 +110,8 @@ fn no_feasible_direction_improves_the_solution() {
         let gradient: Vec<f64> = (problem.pairs.iter().zip(&packets))
             .map(|(pair, &m)| {
                 let Buyer { budget, popularity } = problem.buyers[pair.buyer];
-                budget * pair.weight * popularity.mass(m).1
-                    / popularity.mass(popularity.catalogue).0
+                budget * pair.weight * popularity.mass(m).slope
+                    / popularity.mass(popularity.catalogue).value
                     / revenues[pair.buyer]
             })
             .collect();

@@ -63,7 +63,7 @@ impl ControlPlane {
 
     /// A provider's most requested names, with their requests per period.
     pub fn popular_names(&self, provider: usize) -> &[(NameBuf, f64)] {
-        &self.demand.providers[provider].popularity.top
+        self.demand.providers[provider].popularity.most_requested()
     }
 
     pub fn learnt(&self) -> Learnt {
