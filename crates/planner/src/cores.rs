@@ -1,150 +1,175 @@
-//! Importance, the cores, and the stable matching of edges to cores (Qin and others).
+//! Which routers are cores, and which core each edge is matched with (after Qin and others).
+//!
+//! A router's importance is a·B/ΣB + (1 − a)·C/ΣC. B is its betweenness, C is its closeness, a is
+//! the network's `betweenness_weight`, and the sums are over its connected part. The most important
+//! agents of each part are its cores. Every tie goes to the smaller name.
 
 use std::cmp::Reverse;
 
 use cacheplane_model::network::Metric;
-use cacheplane_model::{Network, RouterId};
+use cacheplane_model::{MILLISECOND, Network, RouterId};
 
 use crate::centrality::Centrality;
 use crate::graph::{Graph, Search, UNREACHABLE};
 use crate::share_of;
 
+/// The edges that a core takes, unless the operator sets a quota or more are needed to match all.
 const DEFAULT_QUOTA: usize = 10;
+/// The low bits of a float that [`comparable`] rounds away, which leaves about 12 decimal digits.
+const IGNORED_BITS: u32 = 12;
+/// The largest table of distances from edges to cores that is kept: 256 MB.
+const MAX_TABLE_ENTRIES: usize = 1 << 25;
 
-/// Rounded to 12 digits, so that routers in symmetric places tie whatever order their sums were taken in.
+/// A key that sorts as a value of 0 or more does, but ignores rounding errors. Routers in symmetric
+/// places then tie, whatever order their sums were taken in.
 pub(crate) fn comparable(value: f64) -> u64 {
-    (value.to_bits() + (1 << 11)) >> 12
+    let half = 1 << (IGNORED_BITS - 1);
+    (value.to_bits() + half) >> IGNORED_BITS
 }
 
-/// Distances are reported in milliseconds or hops.
-pub(crate) fn unit(metric: Metric) -> f64 {
-    if metric == Metric::Delay { 1e3 } else { 1.0 }
+/// The graph's units of length in one of the units that are reported: a millisecond or a hop.
+pub(crate) fn reported_unit(metric: Metric) -> f64 {
+    match metric {
+        Metric::Delay => MILLISECOND as f64,
+        Metric::Hops => 1.0,
+    }
 }
 
+/// How important each router is.
 pub(crate) struct Ranking {
-    pub closeness: Vec<f64>,
-    pub importance: Vec<f64>,
-    /// Each connected part's routers, most important first.
-    pub parts: Vec<Vec<RouterId>>,
-    pub core: Vec<bool>,
+    /// For each router, 1 over the sum of its distances, or 0 if it has no links.
+    pub(crate) closeness: Vec<f64>,
+    pub(crate) importance: Vec<f64>,
+    pub(crate) is_core: Vec<bool>,
+    /// The routers of each connected part, the most important first.
+    pub(crate) parts: Vec<Vec<RouterId>>,
 }
 
 impl Ranking {
-    pub fn new(network: &Network, graph: &Graph, centrality: &Centrality) -> Self {
-        let (planning, unit) = (&network.planning, unit(network.planning.metric));
+    pub(crate) fn new(network: &Network, graph: &Graph, centrality: &Centrality) -> Self {
+        let planning = &network.planning;
+        let unit = reported_unit(planning.metric);
         let closeness: Vec<f64> = centrality
             .distance_sum
             .iter()
             .map(|&sum| if sum > 0.0 { unit / sum } else { 0.0 })
             .collect();
-        let (mut importance, mut core, mut parts) = (
-            vec![0.0; graph.len()],
-            vec![false; graph.len()],
-            graph.parts(),
-        );
+        let mut importance = vec![0.0; graph.len()];
+        let mut is_core = vec![false; graph.len()];
+        let mut parts = graph.parts();
+        let router = |id: RouterId| &network.routers[id as usize];
         for part in &mut parts {
-            let terms = [
-                (&centrality.betweenness, planning.betweenness_weight),
-                (&closeness, 1.0 - planning.betweenness_weight),
-            ];
-            for (values, weight) in terms {
-                let sum: f64 = part.iter().map(|&router| values[router as usize]).sum();
-                part.iter().filter(|_| sum > 0.0).for_each(|&router| {
-                    importance[router as usize] += weight * values[router as usize] / sum
-                });
-            }
-            part.sort_by_key(|&router| {
-                (
-                    Reverse(comparable(importance[router as usize])),
-                    &network.routers[router as usize].name,
-                )
+            let weight = planning.betweenness_weight;
+            add_shares(&mut importance, part, &centrality.betweenness, weight);
+            add_shares(&mut importance, part, &closeness, 1.0 - weight);
+            part.sort_by_key(|&id| {
+                let importance = comparable(importance[id as usize]);
+                (Reverse(importance), &router(id).name)
             });
-            let agents = part
-                .iter()
-                .filter(|&&router| network.routers[router as usize].is_agent());
-            agents
-                .take(share_of(part.len(), planning.core_share))
-                .for_each(|&router| core[router as usize] = true);
+            let agents = part.iter().filter(|&&id| router(id).is_agent());
+            for &core in agents.take(share_of(part.len(), planning.core_share)) {
+                is_core[core as usize] = true;
+            }
         }
         Self {
             closeness,
             importance,
+            is_core,
             parts,
-            core,
         }
     }
 }
 
-/// An edge's core, and the distance to it.
+/// Adds to each router's importance `weight` times its share of the part's `values`.
+fn add_shares(importance: &mut [f64], part: &[RouterId], values: &[f64], weight: f64) {
+    let sum: f64 = part.iter().map(|&router| values[router as usize]).sum();
+    if sum > 0.0 {
+        for &router in part {
+            importance[router as usize] += weight * values[router as usize] / sum;
+        }
+    }
+}
+
+/// The core that an edge is matched with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Match {
+    /// The core's router.
     pub core: RouterId,
+    /// From the edge to the core: in microseconds or in hops, by the network's metric.
     pub distance: u64,
 }
 
-/// Edges prefer the nearer core, and cores the edge with more users. Since all cores rank the edges alike, the one
-/// stable matching is that in which each edge, in that order, takes the nearest core with room.
-pub(crate) fn match_edges(network: &Network, graph: &Graph, core: &[bool]) -> Vec<Option<Match>> {
-    let (mut matches, mut search) = (vec![None; graph.len()], Search::new());
+/// Each router's match, if it is an edge and a core has room for it.
+///
+/// Edges prefer the nearer core, and cores prefer the edge with more users. Since all cores rank
+/// the edges alike, there is one stable matching: each edge, in that order, takes the nearest core
+/// that has room.
+pub(crate) fn match_edges(
+    network: &Network,
+    graph: &Graph,
+    is_core: &[bool],
+) -> Vec<Option<Match>> {
+    let mut matches = vec![None; graph.len()];
+    let mut search = Search::new();
     let router = |id: RouterId| &network.routers[id as usize];
     for part in graph.parts() {
-        let mut cores: Vec<RouterId> = part
-            .iter()
-            .copied()
-            .filter(|&id| core[id as usize])
-            .collect();
-        let mut edges: Vec<RouterId> = part
-            .iter()
-            .copied()
-            .filter(|&id| router(id).users > 0)
-            .collect();
+        let mut cores = part.clone();
+        cores.retain(|&id| is_core[id as usize]);
+        let mut edges = part;
+        edges.retain(|&id| router(id).users > 0);
         if cores.is_empty() || edges.is_empty() {
             continue;
         }
         cores.sort_by_key(|&id| &router(id).name);
         edges.sort_by_key(|&id| (Reverse(router(id).users), &router(id).name));
-        let enough = edges.len().div_ceil(cores.len()).max(DEFAULT_QUOTA);
-        let mut room = vec![
-            network
-                .planning
-                .quota
-                .map_or(enough, |quota| quota as usize);
-            cores.len()
-        ];
-        // A table of every core's distances is the quick way, where it fits in memory.
-        let mut table: Vec<u64> = Vec::new();
-        if cores.len() * edges.len() <= 1 << 25 {
-            table.resize(cores.len() * edges.len(), UNREACHABLE);
-            for (column, &core) in cores.iter().enumerate() {
-                search.run(graph, &[core]);
-                edges.iter().enumerate().for_each(|(row, &edge)| {
-                    table[row * cores.len() + column] = search.distance[edge as usize]
-                });
-            }
-        }
+
+        let quota = match network.planning.quota {
+            Some(quota) => quota as usize,
+            None => edges.len().div_ceil(cores.len()).max(DEFAULT_QUOTA),
+        };
+        let mut room = vec![quota; cores.len()];
+        let table = distance_table(graph, &edges, &cores, &mut search);
         for (row, &edge) in edges.iter().enumerate() {
-            if table.is_empty() {
+            if table.is_none() {
                 search.run(graph, &[edge]);
             }
-            let distance = |at: usize| {
-                table
-                    .get(row * cores.len() + at)
-                    .copied()
-                    .unwrap_or(search.distance[cores[at] as usize])
+            let distance = |column: usize| match &table {
+                Some(table) => table[row * cores.len() + column],
+                None => search.distance[cores[column] as usize],
             };
-            if let Some(at) = (0..cores.len())
-                .filter(|&at| room[at] > 0)
-                .min_by_key(|&at| distance(at))
-            {
-                room[at] -= 1;
+            let with_room = (0..cores.len()).filter(|&column| room[column] > 0);
+            if let Some(nearest) = with_room.min_by_key(|&column| distance(column)) {
+                room[nearest] -= 1;
                 matches[edge as usize] = Some(Match {
-                    core: cores[at],
-                    distance: distance(at),
+                    core: cores[nearest],
+                    distance: distance(nearest),
                 });
             }
         }
     }
     matches
+}
+
+/// The distances, with a row for each edge and a column for each core. The table takes one search
+/// per core, where otherwise one per edge is needed. `None` if it would be too large.
+fn distance_table(
+    graph: &Graph,
+    edges: &[RouterId],
+    cores: &[RouterId],
+    search: &mut Search,
+) -> Option<Vec<u64>> {
+    let entries = edges.len() * cores.len();
+    if entries > MAX_TABLE_ENTRIES {
+        return None;
+    }
+    let mut table = vec![UNREACHABLE; entries];
+    for (column, &core) in cores.iter().enumerate() {
+        search.run(graph, &[core]);
+        for (row, &edge) in edges.iter().enumerate() {
+            table[row * cores.len() + column] = search.distance[edge as usize];
+        }
+    }
+    Some(table)
 }
 
 #[cfg(test)]
@@ -155,48 +180,59 @@ mod tests {
 
     #[test]
     fn no_edge_and_core_would_rather_have_each_other() {
-        let (mut rng, mut search, mut unmatched) = (fastrand::Rng::with_seed(2), Search::new(), 0);
+        let mut rng = fastrand::Rng::with_seed(2);
+        let mut unmatched = 0;
         for _ in 0..400 {
             let mut network = random_network(&mut rng, 40);
-            (network.planning.core_share, network.planning.quota) =
-                (0.25, rng.bool().then(|| rng.u32(1..4)));
-            let graph = Graph::new(&network, Metric::Delay, |_| true);
+            network.planning.core_share = 0.25;
+            network.planning.quota = rng.bool().then(|| rng.u32(1..4));
+            let graph = Graph::new(&network, Metric::Delay, &|_| true);
             let ranking = Ranking::new(&network, &graph, &Centrality::of(&graph, serially));
-            let matches = match_edges(&network, &graph, &ranking.core);
-            let (name, users) = (
-                |id: usize| &network.routers[id].name,
-                |id: usize| network.routers[id].users,
-            );
-            for core in (0..graph.len()).filter(|&id| ranking.core[id]) {
-                search.run(&graph, &[core as RouterId]);
-                let members: Vec<usize> = (0..graph.len())
-                    .filter(|&id| matches[id].is_some_and(|m| m.core as usize == core))
-                    .collect();
-                let quota = network
-                    .planning
-                    .quota
-                    .map_or(DEFAULT_QUOTA, |quota| quota as usize);
-                assert!(members.len() <= quota);
-                for edge in search
-                    .order
-                    .iter()
-                    .map(|&id| id as usize)
-                    .filter(|&id| users(id) > 0)
-                {
-                    let edge_would = matches[edge].is_none_or(|m| {
-                        (search.distance[edge], name(core)) < (m.distance, name(m.core as usize))
-                    });
-                    let outranks = |&other: &usize| {
-                        (Reverse(users(edge)), name(edge)) < (Reverse(users(other)), name(other))
-                    };
-                    assert!(
-                        !(edge_would && (members.len() < quota || members.iter().any(outranks)))
-                    );
-                    assert!(matches[edge].is_some() || network.planning.quota.is_some());
-                    unmatched += usize::from(matches[edge].is_none());
-                }
+            let matches = match_edges(&network, &graph, &ranking.is_core);
+            for core in (0..graph.len()).filter(|&id| ranking.is_core[id]) {
+                unmatched += check_core(&network, &graph, &matches, core);
             }
         }
         assert!(unmatched > 0, "the quota never bound");
+    }
+
+    /// Checks one core against every edge that can reach it. Returns how many of those edges are
+    /// unmatched.
+    fn check_core(
+        network: &Network,
+        graph: &Graph,
+        matches: &[Option<Match>],
+        core: usize,
+    ) -> usize {
+        let name = |id: usize| &network.routers[id].name;
+        let users = |id: usize| network.routers[id].users;
+        let rank = |edge: usize| (Reverse(users(edge)), name(edge));
+        let quota = network
+            .planning
+            .quota
+            .map_or(DEFAULT_QUOTA, |quota| quota as usize);
+        let members: Vec<usize> = (0..graph.len())
+            .filter(|&id| matches[id].is_some_and(|matched| matched.core as usize == core))
+            .collect();
+        assert!(members.len() <= quota);
+
+        let mut search = Search::new();
+        search.run(graph, &[core as RouterId]);
+        let reached = search.order.iter().map(|&id| id as usize);
+        let mut unmatched = 0;
+        for edge in reached.filter(|&id| users(id) > 0) {
+            let edge_prefers_core = matches[edge].is_none_or(|matched| {
+                let current = (matched.distance, name(matched.core as usize));
+                (search.distance[edge], name(core)) < current
+            });
+            let core_prefers_edge =
+                members.len() < quota || members.iter().any(|&other| rank(edge) < rank(other));
+            assert!(!(edge_prefers_core && core_prefers_edge));
+            if matches[edge].is_none() {
+                assert!(network.planning.quota.is_some());
+                unmatched += 1;
+            }
+        }
+        unmatched
     }
 }

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use crate::allocation::{Buyer, Pair, Problem, Site};
 use crate::centrality::Centrality;
-use crate::cores::{Match, Ranking, comparable, match_edges, unit};
+use crate::cores::{Match, Ranking, comparable, match_edges, reported_unit};
 use crate::graph::{Graph, Search, UNREACHABLE};
 use crate::{Popularity, Spread, share_of};
 
@@ -99,7 +99,7 @@ impl Planner {
     }
 
     fn build(network: Arc<Network>, spread: Spread, before: Option<&Self>) -> Self {
-        let graph = Arc::new(Graph::new(&network, network.planning.metric, |_| true));
+        let graph = Arc::new(Graph::new(&network, network.planning.metric, &|_| true));
         let kept = before
             .filter(|before| before.graph.same_as(&graph))
             .map(|before| before.centrality.clone());
@@ -124,7 +124,7 @@ impl Planner {
     /// Cores stay where the whole topology puts them, but edges are matched over the links that work.
     pub(crate) fn rematch(&mut self, live: &Graph) {
         let (ids, mut search) = (self.network.router_ids(), Search::new());
-        self.matches = Arc::new(match_edges(&self.network, live, &self.ranking.core));
+        self.matches = Arc::new(match_edges(&self.network, live, &self.ranking.is_core));
         let distances = self
             .network
             .providers
@@ -211,7 +211,7 @@ impl Planner {
     /// The problem, with the provider of each buyer and the router of each site.
     fn problem(&self, demand: &[ProviderDemand]) -> (Problem, Vec<usize>, Vec<RouterId>) {
         let cores: Vec<RouterId> = (0..self.graph.len() as RouterId)
-            .filter(|&id| self.ranking.core[id as usize])
+            .filter(|&id| self.ranking.is_core[id as usize])
             .collect();
         let sites = cores
             .iter()
@@ -250,7 +250,7 @@ impl Planner {
                 if let Some(matched) = matched.filter(|_| distance != UNREACHABLE) {
                     weights[matched.core as usize] += requests
                         * (distance + behind).saturating_sub(matched.distance) as f64
-                        / unit(metric);
+                        / reported_unit(metric);
                 }
             }
             let pairs = cores.iter().enumerate().map(|(site, &core)| Pair {
@@ -372,7 +372,7 @@ impl Planner {
             betweenness: self.centrality.betweenness[at],
             closeness: self.ranking.closeness[at],
             importance: self.ranking.importance[at],
-            core: self.ranking.core[at],
+            core: self.ranking.is_core[at],
             matched_core: self.matches[at].map(|matched| name(matched.core)),
         });
         let cost = |router, packets| f64::from(packets) * self.price(router);

@@ -8,7 +8,7 @@ use cacheplane_model::policy::{NextHops, Target};
 use cacheplane_model::{Micros, Network, PrefixTable, RouterId, micros_from_ms};
 use cacheplane_ndn::{Name, NameBuf};
 
-use crate::graph::{Graph, Search};
+use crate::graph::{Graph, NewPath, Search};
 
 const NONE: u32 = u32::MAX;
 
@@ -35,9 +35,10 @@ impl Tree {
         roots
             .iter()
             .for_each(|&root| hops[root as usize].primary = root);
-        search.run_with(graph, roots, |from, to, tied| {
+        search.run_with(graph, roots, |from, to, path| {
             let primary = &mut hops[to as usize].primary;
-            if !tied || name_order[from as usize] < name_order[*primary as usize] {
+            if path == NewPath::Shorter || name_order[from as usize] < name_order[*primary as usize]
+            {
                 *primary = from;
             }
         });
@@ -157,7 +158,7 @@ impl Routing {
         };
         Self {
             graph: Graph::new(network, Metric::Delay, &is_up),
-            steerable: Graph::new(network, Metric::Delay, |ends| is_up(ends) && agents(ends)),
+            steerable: Graph::new(network, Metric::Delay, &|ends| is_up(ends) && agents(ends)),
             to_target: name_order.iter().map(|_| None).collect(),
             name_order,
             by_roots: BTreeMap::new(),

@@ -120,7 +120,7 @@ impl ControlPlane {
             self.planner.rematch(&Graph::new(
                 &self.network,
                 self.network.planning.metric,
-                |ends| !down.contains(&ends),
+                &|ends| !down.contains(&ends),
             ));
         }
         self.stale
@@ -167,7 +167,7 @@ impl ControlPlane {
             network.providers.iter().any(|p| p.budget > 0.0),
         );
         let wanted =
-            |&at: &usize| any || (paid && ranking.core[at]) || self.planner.qos_cache[at] > 0;
+            |&at: &usize| any || (paid && ranking.is_core[at]) || self.planner.qos_cache[at] > 0;
         let mut routers: Vec<usize> = (0..network.routers.len())
             .filter(wanted)
             .filter(|&at| network.cache(&network.routers[at]).packets() > 0)
