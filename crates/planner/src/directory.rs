@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use cacheplane_model::{Micros, NameKey, Network, RouterId, Scheme, Steering};
+use cacheplane_model::{Micros, NameKey, RouterId, Steering};
 use cacheplane_ndn::NameBuf;
 
 use crate::Map;
-use crate::routing::{Origin, Routing};
+use crate::routing::{Geography, Origin};
 
 pub(crate) struct Listing {
     pub name: NameBuf,
@@ -25,20 +25,7 @@ pub(crate) struct Directory {
     held: Map<RouterId, u64>,
 }
 
-/// What decides an edge's choice of holder.
-#[derive(Clone, Copy)]
-pub(crate) struct Geography<'a> {
-    pub network: &'a Network,
-    pub routing: &'a Routing,
-}
-
 impl<'a> Geography<'a> {
-    pub fn scheme(self, origin: &Origin) -> Scheme {
-        self.network
-            .scheme(origin.provider.map(|at| &self.network.providers[at]))
-            .0
-    }
-
     /// The nearest holder but the edge itself, if it is no farther than the origin.
     #[inline]
     pub fn choice(self, edge: RouterId, origin: &Origin, holders: &[RouterId]) -> Option<RouterId> {
@@ -63,7 +50,7 @@ impl<'a> Geography<'a> {
                 continue;
             };
             let beside =
-                |on| on == holder || self.routing.graph.links(holder).any(|link| link.0 == on);
+                |on| on == holder || self.routing.graph().links(holder).any(|link| link.0 == on);
             for (&edge, nearest) in edges.iter().zip(&mut *nearest) {
                 if let Some(delay) = tree
                     .delay(edge)
@@ -196,7 +183,7 @@ impl Directory {
                 continue;
             };
             listing.changed = false;
-            let origin = geography.routing.origin(listing.name.as_name());
+            let origin = geography.routing.origin_of(listing.name.as_name());
             let wanted = |origin: &&Origin| {
                 !listing.published.is_empty()
                     || (!listing.holders.is_empty() && worth_telling(key, origin))
@@ -248,7 +235,7 @@ impl Directory {
     ) -> Option<RouterId> {
         geography.choice(
             edge,
-            geography.routing.origin(listing.name.as_name())?,
+            geography.routing.origin_of(listing.name.as_name())?,
             &listing.published,
         )
     }

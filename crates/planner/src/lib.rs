@@ -15,6 +15,8 @@ mod popularity;
 mod routing;
 mod solve;
 
+use cacheplane_model::{Network, RouterId};
+
 pub use adoption::Adoption;
 pub use centrality::{Spread, serially};
 pub use control::{
@@ -30,4 +32,9 @@ type Map<K, V> = std::collections::HashMap<K, V, ahash::RandomState>;
 /// `share` of `count`, rounded up. The margin keeps 10% of 30 at 3.
 fn share_of(count: usize, share: f64) -> usize {
     (count as f64 * share - 1e-9).ceil().max(0.0) as usize
+}
+
+/// The size of a router's whole store, in packets.
+fn store_packets(network: &Network, router: RouterId) -> u64 {
+    network.cache(&network.routers[router as usize]).packets()
 }

@@ -41,7 +41,7 @@ pub struct Reasons {
 
 impl ControlPlane {
     pub fn explain(&self, name: Name<'_>, edge: RouterId) -> Explanation {
-        let (network, origin) = (&self.network, self.routing.origin(name));
+        let (network, origin) = (&self.network, self.routing.origin_of(name));
         let owner = origin.and_then(|origin| origin.provider);
         let provider = owner.map(|at| &network.providers[at]);
         let mut answer = Explanation {
@@ -59,7 +59,7 @@ impl ControlPlane {
             (None, Some(origin)) => {
                 format!(
                     "No provider has the name. An application registered {}.",
-                    self.routing.origins[origin.index].0
+                    self.routing.origins()[origin.index].prefix
                 )
             }
             (None, None) => {
@@ -133,7 +133,7 @@ impl ControlPlane {
             origin.provider.is_some()
                 && self
                     .routing
-                    .delay(edge, router)
+                    .steered_delay(edge, router)
                     .is_some_and(|delay| Some(delay) < origin.delay(edge))
         };
         let adopter = || {
@@ -202,13 +202,19 @@ impl ControlPlane {
             .windows(2)
             .filter_map(|step| {
                 self.routing
-                    .graph
+                    .graph()
                     .links(step[0])
                     .find(|link| link.0 == step[1])
             })
             .map(|link| link.1);
         answer.round_trip_ms = Some(
-            (links.sum::<u64>() + if held_at.is_some() { 0 } else { origin.behind }) as f64 / 500.0,
+            (links.sum::<u64>()
+                + if held_at.is_some() {
+                    0
+                } else {
+                    origin.final_delay
+                }) as f64
+                / 500.0,
         );
         answer.reasons.holder = match held_at {
             Some(_) if self.is_pinned(last, name) => {

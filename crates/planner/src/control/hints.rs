@@ -8,7 +8,7 @@ use cacheplane_model::{ControllerMessage, MILLISECOND, Micros, RouterId};
 
 use super::allowance::ENTRY_BYTES;
 use super::{ControlPlane, FLUSH_DELAY};
-use crate::directory::Geography;
+use crate::routing::Geography;
 use crate::routing::Origin;
 
 /// Pairs of a name and an edge in one batch: of changes, and again of whole tables.

@@ -30,8 +30,9 @@ pub use self::view::Holding;
 use crate::adoption::Adoptions;
 use crate::dedicated::Rented;
 use crate::demand::Demand;
-use crate::directory::{Directory, Geography};
+use crate::directory::Directory;
 use crate::planned::Planned;
+use crate::routing::Geography;
 use crate::routing::Routing;
 use crate::{Allocation, Plan, Planner, Spread};
 
@@ -116,7 +117,7 @@ impl ControlPlane {
             epoch,
             versions: 0,
             planner: Planner::new(network.clone(), spread),
-            routing: Routing::new(&network, |_| true),
+            routing: Routing::new(&network, &|_| true),
             routers: routers.collect(),
             edges: Vec::new(),
             down_links: BTreeSet::new(),

@@ -6,7 +6,7 @@ use cacheplane_model::{ControllerMessage, Micros, Report, RouterId, SECOND};
 
 use super::{ControlPlane, Notice, PeriodSample};
 use crate::demand::weigh;
-use crate::directory::Geography;
+use crate::routing::Geography;
 
 /// The longest wait for a slow router, and no more than a quarter of the period.
 const PATIENCE: Micros = SECOND;
@@ -127,7 +127,7 @@ impl ControlPlane {
         let name = &self.network.routers[router as usize].name;
         let faces = self
             .routing
-            .graph
+            .graph()
             .links(router)
             .flat_map(|(neighbour, _)| &self.routers[neighbour as usize].status.faces);
         faces

@@ -13,9 +13,9 @@ use cacheplane_model::{
 use cacheplane_ndn::NameBuf;
 
 use super::{ControlPlane, Notice};
-use crate::directory::Geography;
 use crate::graph::Graph;
 use crate::planned::Room;
+use crate::routing::Geography;
 use crate::routing::Routing;
 use crate::{Plan, Popularity, ProviderDemand};
 
@@ -110,7 +110,7 @@ impl ControlPlane {
         if down == self.down_links && !self.stale.network {
             return;
         }
-        let routing = Routing::new(&self.network, |ends| !down.contains(&ends));
+        let routing = Routing::new(&self.network, &|ends| !down.contains(&ends));
         let changed = !routing.same_as(&self.routing);
         if changed {
             tracing::debug!(down = down.len(), "the topology changed");
@@ -146,7 +146,7 @@ impl ControlPlane {
 
     /// Whether every link of a router is down.
     pub(super) fn is_cut_off(&self, router: RouterId) -> bool {
-        self.routing.graph.links(router).next().is_none()
+        self.routing.graph().links(router).next().is_none()
             && self.down_links.iter().any(|ends| ends.contains(&router))
     }
 
@@ -188,12 +188,12 @@ impl ControlPlane {
             });
             allowed.for_each(|prefix| announced.entry(prefix.clone()).or_default().push(router));
         }
-        let before = self.routing.origins.clone();
+        let before = self.routing.origins().to_vec();
         self.routing.set_origins(&self.network, announced);
         // A listed name whose origin has moved may now be nearer to some edge than its holder is.
-        let moved = |(prefix, origin): &(NameBuf, crate::routing::Origin)| {
+        let moved = |origin: &crate::routing::Origin| {
             self.routing
-                .origin(prefix.as_name())
+                .origin_of(origin.prefix.as_name())
                 .is_none_or(|now| !Arc::ptr_eq(&now.tree, &origin.tree))
         };
         let rehint = before.iter().any(moved);
@@ -329,10 +329,9 @@ impl ControlPlane {
         });
         let origin_delays = self
             .routing
-            .origins
+            .origins()
             .iter()
-            .filter(|(_, origin)| origin.provider.is_some())
-            .map(|(_, origin)| origin);
+            .filter(|origin| origin.provider.is_some());
         let common = Common {
             links,
             betweenness: self.planner.betweenness_ranks(),
@@ -345,7 +344,10 @@ impl ControlPlane {
                     catalogue: plan.catalogue as f64,
                 })
                 .collect(),
-            farthest_origin: origin_delays.map(|origin| origin.behind).max().unwrap_or(0),
+            farthest_origin: origin_delays
+                .map(|origin| origin.final_delay)
+                .max()
+                .unwrap_or(0),
             report_names: planned
                 .unwrap_or(0)
                 .clamp(REPORT_NAMES.0, limits::REPORT_NAMES) as u32,
@@ -381,9 +383,9 @@ impl ControlPlane {
         // Any target, and from it any origin, is within three of this router's longest delays.
         let longest = self
             .routing
-            .origins
+            .origins()
             .iter()
-            .filter_map(|(_, origin)| origin.tree.delay(router))
+            .filter_map(|origin| origin.tree.delay(router))
             .chain(targets.iter().map(|t| t.delay.into()))
             .max();
         let steer_timeout = (3 * (3 * longest.unwrap_or(0) + common.farthest_origin)
@@ -455,7 +457,7 @@ impl ControlPlane {
     ) -> ProviderPolicy {
         let (network, provider) = (&self.network, &self.network.providers[index]);
         let (scheme, replacement) = network.scheme(Some(provider));
-        let origin = self.routing.origin(provider.prefix.as_name());
+        let origin = self.routing.origin_of(provider.prefix.as_name());
         let origin_delay = origin.and_then(|origin| origin.delay(router));
         // Going through the core must save more on its hits than the detour costs on its misses. Under `planned`, the
         // edge knows which names the core holds, and need not guess.
@@ -467,7 +469,7 @@ impl ControlPlane {
             );
             let kept = popularity.share(own);
             let hits = (popularity.share(own + f64::from(rented)) - kept) / (1.0 - kept).max(1e-9);
-            let through = self.routing.delay(router, core)? as f64
+            let through = self.routing.steered_delay(router, core)? as f64
                 + (1.0 - hits) * origin?.delay(core)? as f64;
             (core != router && !scheme.is_planned() && through < origin_delay? as f64)
                 .then_some(core)

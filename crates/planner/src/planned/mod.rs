@@ -24,7 +24,8 @@ use self::reactive::{Reactive, Request, Shadow};
 use self::zones::Zones;
 use crate::Map;
 use crate::demand::Weighed;
-use crate::directory::{Directory, Geography};
+use crate::directory::Directory;
+use crate::routing::Geography;
 
 /// Names remembered: this many per packet of space, within these bounds.
 const NAMES_PER_PACKET: usize = 24;
@@ -99,7 +100,7 @@ pub(crate) struct Planned {
 
 /// Identifies an origin across changes of the list.
 fn origin_key(geography: Geography<'_>, index: usize) -> u64 {
-    NameKey::of(geography.routing.origins[index].0.as_name()).0
+    NameKey::of(geography.routing.origins()[index].prefix.as_name()).0
 }
 
 impl Planned {
@@ -195,7 +196,7 @@ impl Planned {
                 .flat_map(|demand| &demand.names)
                 .filter(|counted| counted.count > 0)
             {
-                let origin = geography.routing.origin(counted.name.as_name());
+                let origin = geography.routing.origin_of(counted.name.as_name());
                 let Some(origin) = origin.filter(|origin| geography.scheme(origin).is_planned())
                 else {
                     continue;
@@ -315,7 +316,7 @@ impl Planned {
         let mut flows: Vec<_> = self
             .flows
             .iter()
-            .filter_map(|(&origin, edges)| Some((&routing.origins.get(origin)?.1, &edges[..])))
+            .filter_map(|(&origin, edges)| Some((routing.origins().get(origin)?, &edges[..])))
             .collect();
         flows.sort_by_cached_key(|flow| {
             std::cmp::Reverse(flow.1.iter().map(|edge| edge.1).sum::<f32>().to_bits())
@@ -368,7 +369,7 @@ impl Planned {
                     .get(self.names[at as usize].key)
                     .filter(|_| !candidate.held.contains(&site));
                 let source = holders.and_then(|listing| {
-                    geography.choice(router, routing.origin(name.as_name())?, &listing.holders)
+                    geography.choice(router, routing.origin_of(name.as_name())?, &listing.holders)
                 });
                 pins[router as usize].push((name, Pin { dedicated, source }));
             }
@@ -423,18 +424,20 @@ impl Planned {
         }
         order.sort_unstable();
         let (mut chosen, mut candidates, mut rates) = (Vec::new(), Vec::new(), Vec::new());
-        let mut origins = vec![Vec::new(); geography.routing.origins.len()];
+        let mut origins = vec![Vec::new(); geography.routing.origins().len()];
         for (_, at) in order {
             let tracked = &self.names[at as usize];
             let Some(origin) = geography
                 .routing
-                .origin(tracked.name.as_name())
+                .origin_of(tracked.name.as_name())
                 .filter(|origin| geography.scheme(origin).is_planned())
             else {
                 continue;
             };
             if origins[origin.index].is_empty() {
-                origins[origin.index] = self.zones.delays_along(&origin.tree, origin.behind, 0.0);
+                origins[origin.index] =
+                    self.zones
+                        .delays_along(&origin.tree, origin.final_delay, 0.0);
             }
             let start = rates.len();
             rates.resize(start + self.zones.width(), 0.0);

@@ -134,7 +134,7 @@ impl Zones {
             };
             self.centres
                 .extend((zone == self.centres.len()).then_some(farthest.0));
-            search.run(&routing.graph, &[self.centres[zone]]);
+            search.run(routing.graph(), &[self.centres[zone]]);
             for edge in waiting
                 .iter_mut()
                 .filter(|edge| search.distance[edge.0 as usize] < edge.1)

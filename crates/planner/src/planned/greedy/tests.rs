@@ -52,7 +52,7 @@ impl Line {
             network.links.push(Link::new(name(at), name(at + 1), delay));
         }
         let routers: Vec<RouterId> = (0..network.routers.len() as RouterId).collect();
-        let mut routing = Routing::new(&network, |_| true);
+        let mut routing = Routing::new(&network, &|_| true);
         routing.set_targets(&routers.iter().copied().collect());
         let mut zones = Zones::default();
         zones.update(&network, &routing, &routers);
