@@ -1,190 +1,161 @@
-//! Each provider's requests at each edge, smoothed over periods, and how far each report is believed.
+//! Each provider's requests at each edge, smoothed over the periods.
 
-use cacheplane_model::report::Outcomes;
-use cacheplane_model::{Micros, Network, Report, RouterId};
+use cacheplane_model::report::{self, Outcomes};
+use cacheplane_model::{Micros, Network, RouterId, SECOND};
 
-use crate::ProviderDemand;
+use crate::credibility::WeightedReport;
 use crate::popularity::PopularityEstimate;
+use crate::{ProviderDemand, provider_indices};
 
-/// The weight of the past. Low, so that space follows a move of demand within three periods.
-const MEMORY: f64 = 0.25;
-/// Periods for which a silent edge is assumed to go on as it was.
-const PATIENCE: u32 = 3;
-/// How far a report may exceed both a typical edge and what its neighbours saw.
-const CREDULITY: f64 = 20.0;
+/// The weight of the past. It is low, so that space follows a move of demand within three periods.
+const PAST_WEIGHT: f64 = 0.25;
+/// An edge that sends no report is assumed to go on as before, for up to this many periods.
+const MAX_SILENT_PERIODS: u32 = 3;
+/// Requests per period that have faded to this count as none.
+const NEGLIGIBLE_REQUESTS: f64 = 0.01;
 
+/// What the reports have said of one provider.
 #[derive(Default)]
 pub(crate) struct Observed {
-    /// Requests per period by router. Empty until some edge has reported any.
+    /// Each router's requests per period. Empty until some edge has reported any.
     requests: Vec<f64>,
-    pub popularity: PopularityEstimate,
-    pub last_period: Outcomes,
+    pub(crate) popularity: PopularityEstimate,
+    pub(crate) last_period: Outcomes,
     /// Requests per second in the last period.
-    pub rate: f64,
-    pub total: Outcomes,
+    pub(crate) rate: f64,
+    pub(crate) total: Outcomes,
 }
 
-#[derive(Default)]
-pub(crate) struct Demand {
-    /// By provider, and last for all other names.
-    pub providers: Vec<Observed>,
-    silent: Vec<u32>,
+/// One edge's requests in one report, scaled to a whole period.
+#[derive(Clone)]
+struct Reported {
+    router: RouterId,
+    requests: f64,
 }
 
-/// A report, and the weight that its counts get.
-pub(crate) struct Weighed {
-    pub router: RouterId,
-    pub report: Report,
-    pub weight: f64,
-}
+impl Observed {
+    /// Adds a report's outcomes and names. The report covers this many `periods`.
+    fn add(&mut self, demand: &report::Demand, weight: f64, periods: f64, period: Micros) {
+        self.popularity.add(demand, weight);
+        self.last_period += demand.outcomes;
+        self.total += demand.outcomes;
+        let period_seconds = period as f64 / SECOND as f64;
+        self.rate += demand.outcomes.requests as f64 / periods / period_seconds;
+    }
 
-/// Scales down a report that is far above the other edges' and that the router's neighbours cannot confirm, so that
-/// one router cannot take over the plan. `witnessed` gives the Interests that its neighbours received from it.
-pub(crate) fn weigh(
-    reports: Vec<(RouterId, Report)>,
-    witnessed: impl Fn(RouterId) -> u64,
-) -> Vec<Weighed> {
-    let claimed = |report: &Report| {
-        let named = |demand: &cacheplane_model::report::Demand| {
-            demand
-                .names
-                .iter()
-                .map(|name| f64::from(name.count))
-                .sum::<f64>()
-        };
-        report
-            .demand
-            .iter()
-            .map(|d| named(d).max(d.outcomes.requests.max(d.outcomes.answered()) as f64))
-            .sum::<f64>()
-    };
-    let mut totals: Vec<f64> = reports
-        .iter()
-        .map(|(_, report)| claimed(report))
-        .filter(|&total| total > 0.0)
-        .collect();
-    totals.sort_by(f64::total_cmp);
-    let typical = totals
-        .len()
-        .checked_sub(2)
-        .map_or(f64::MAX, |others| totals[others / 2]);
-    let weighed = reports.into_iter().map(|(router, report)| {
-        let (claimed, credible) = (
-            claimed(&report),
-            typical.max(witnessed(router) as f64).max(100.0),
-        );
-        Weighed {
-            router,
-            report,
-            weight: if claimed / CREDULITY > credible {
-                credible / claimed
-            } else {
-                1.0
-            },
+    /// Blends a period's requests into the averages. `silent_periods` has an entry for each router.
+    fn smooth(&mut self, latest: &[Reported], silent_periods: &[u32]) {
+        // A lull says nothing about where demand will return, so the space stays where it is.
+        if latest.iter().all(|reported| reported.requests == 0.0) {
+            return;
         }
-    });
-    weighed.collect()
+        let has_past = !self.requests.is_empty();
+        let latest_weight = if has_past { 1.0 - PAST_WEIGHT } else { 1.0 };
+        self.requests.resize(silent_periods.len(), 0.0);
+        for (requests, silent) in self.requests.iter_mut().zip(silent_periods) {
+            if (1..=MAX_SILENT_PERIODS).contains(silent) {
+                continue;
+            }
+            *requests = if *requests > NEGLIGIBLE_REQUESTS {
+                *requests * PAST_WEIGHT
+            } else {
+                0.0
+            };
+        }
+        for reported in latest {
+            self.requests[reported.router as usize] += latest_weight * reported.requests;
+        }
+    }
+}
+
+pub(crate) struct Demand {
+    /// An entry for each provider, and a last one for all other names.
+    providers: Vec<Observed>,
+    /// For each router, the periods since its last report.
+    silent_periods: Vec<u32>,
 }
 
 impl Demand {
-    /// Carries over what is known of the providers and routers that remain.
-    pub fn adapt(&mut self, old: &Network, new: &Network) {
-        let (ids, mut before) = (old.router_ids(), std::mem::take(&mut self.providers));
-        let places = new.providers.iter().map(|provider| {
-            old.providers
-                .iter()
-                .position(|held| held.prefix == provider.prefix)
-        });
-        for place in places.chain([Some(old.providers.len())]) {
-            let mut observed = place
-                .and_then(|at| before.get_mut(at))
-                .map(std::mem::take)
-                .unwrap_or_default();
-            if !observed.requests.is_empty() {
-                let kept = new.routers.iter().map(|router| {
-                    ids.get(router.name.as_str())
-                        .map_or(0.0, |&id| observed.requests[id as usize])
-                });
-                observed.requests = kept.collect();
-            }
-            self.providers.push(observed);
+    pub(crate) fn new(network: &Network) -> Self {
+        let entries = 0..=network.providers.len();
+        Self {
+            providers: entries.map(|_| Observed::default()).collect(),
+            silent_periods: vec![0; network.routers.len()],
         }
-        self.silent = vec![0; new.routers.len()];
     }
 
-    pub fn end_period(&mut self, network: &Network, period: Micros, reports: &[Weighed]) {
-        let places: crate::Map<_, usize> = network
-            .providers
-            .iter()
-            .map(|provider| &provider.prefix)
-            .zip(0..)
-            .collect();
-        let mut latest = vec![Vec::new(); self.providers.len()];
-        self.providers
-            .iter_mut()
-            .for_each(|observed| (observed.last_period, observed.rate) = Default::default());
-        self.silent
-            .iter_mut()
-            .for_each(|periods| *periods = periods.saturating_add(1));
-        for Weighed {
-            router,
-            report,
-            weight,
-        } in reports
-        {
-            self.silent[*router as usize] = 0;
-            let periods = report.duration.max(period / 2) as f64 / period as f64;
-            for demand in &report.demand {
-                let at = demand
-                    .provider
-                    .as_ref()
-                    .and_then(|prefix| places.get(prefix).copied())
-                    .unwrap_or(network.providers.len());
-                let observed = &mut self.providers[at];
-                observed.popularity.add(demand, *weight);
-                observed.last_period += demand.outcomes;
-                observed.total += demand.outcomes;
-                observed.rate += demand.outcomes.requests as f64 / periods / (period as f64 / 1e6);
-                latest[at].push((*router, demand.outcomes.requests as f64 * weight / periods));
+    /// Moves to a new network, and keeps what is known of the providers and routers that remain.
+    pub(crate) fn change_network(&mut self, old: &Network, new: &Network) {
+        let mut before = std::mem::replace(self, Self::new(new)).providers;
+        let old_indices = provider_indices(old);
+        for (provider, observed) in new.providers.iter().zip(&mut self.providers) {
+            if let Some(&at) = old_indices.get(&provider.prefix) {
+                *observed = std::mem::take(&mut before[at]);
             }
         }
-        for (at, (observed, latest)) in self.providers.iter_mut().zip(latest).enumerate() {
-            observed.popularity.end_period(
-                network
-                    .providers
-                    .get(at)
-                    .and_then(|provider| provider.alpha),
-            );
-            // A lull says nothing about where demand will return, so the space stays where it is.
-            if latest.iter().all(|(_, requests)| *requests == 0.0) {
+        self.providers[new.providers.len()] = std::mem::take(&mut before[old.providers.len()]);
+
+        let old_ids = old.router_ids();
+        for observed in &mut self.providers {
+            if observed.requests.is_empty() {
                 continue;
             }
-            let fresh = if observed.requests.is_empty() {
-                1.0
-            } else {
-                1.0 - MEMORY
+            let requests_at = |name: &str| match old_ids.get(name) {
+                Some(&id) => observed.requests[id as usize],
+                None => 0.0,
             };
-            observed.requests.resize(network.routers.len(), 0.0);
-            for (requests, _) in observed
-                .requests
-                .iter_mut()
-                .zip(&self.silent)
-                .filter(|(_, silent)| !(1..=PATIENCE).contains(silent))
-            {
-                *requests = if *requests > 0.01 {
-                    *requests * MEMORY
-                } else {
-                    0.0
-                };
-            }
-            latest.into_iter().for_each(|(router, requests)| {
-                observed.requests[router as usize] += fresh * requests
-            });
+            let routers = new.routers.iter();
+            observed.requests = routers.map(|router| requests_at(&router.name)).collect();
         }
     }
 
-    /// `None` until some edge has reported requests for the provider.
-    pub fn of(&self, provider: usize) -> Option<ProviderDemand> {
+    /// Takes in one period's reports.
+    pub(crate) fn end_period(&mut self, network: &Network, reports: &[WeightedReport]) {
+        for observed in &mut self.providers {
+            observed.last_period = Outcomes::default();
+            observed.rate = 0.0;
+        }
+        for periods in &mut self.silent_periods {
+            *periods = periods.saturating_add(1);
+        }
+        let latest = self.add_reports(network, reports);
+        for (at, (observed, latest)) in self.providers.iter_mut().zip(latest).enumerate() {
+            let given_alpha = network.providers.get(at).and_then(|own| own.alpha);
+            observed.popularity.end_period(given_alpha);
+            observed.smooth(&latest, &self.silent_periods);
+        }
+    }
+
+    /// Returns the edges' requests, for each entry of `providers`.
+    fn add_reports(&mut self, network: &Network, reports: &[WeightedReport]) -> Vec<Vec<Reported>> {
+        let period = network.period();
+        let indices = provider_indices(network);
+        let other_names = network.providers.len();
+        let mut latest = vec![Vec::new(); self.providers.len()];
+        for weighted in reports {
+            self.silent_periods[weighted.router as usize] = 0;
+            // The counts of a very short report are no more than doubled.
+            let periods = weighted.report.duration.max(period / 2) as f64 / period as f64;
+            for demand in &weighted.report.demand {
+                let known = demand.provider.as_ref().and_then(|own| indices.get(own));
+                let at = known.copied().unwrap_or(other_names);
+                self.providers[at].add(demand, weighted.weight, periods, period);
+                latest[at].push(Reported {
+                    router: weighted.router,
+                    requests: demand.outcomes.requests as f64 * weighted.weight / periods,
+                });
+            }
+        }
+        latest
+    }
+
+    /// The index one past the last provider stands for all other names.
+    pub(crate) fn observed(&self, provider: usize) -> &Observed {
+        &self.providers[provider]
+    }
+
+    /// A provider's demand, or `None` until some edge has reported requests for it.
+    pub(crate) fn of(&self, provider: usize) -> Option<ProviderDemand> {
         let observed = &self.providers[provider];
         (!observed.requests.is_empty()).then(|| ProviderDemand {
             requests: observed.requests.clone(),

@@ -6,6 +6,7 @@ pub mod allocation;
 mod centrality;
 mod control;
 pub mod cores;
+mod credibility;
 mod dedicated;
 mod demand;
 mod directory;
@@ -16,6 +17,8 @@ mod routing;
 mod solve;
 
 use cacheplane_model::{Network, RouterId};
+
+use cacheplane_ndn::NameBuf;
 
 pub use adoption::Adoption;
 pub use centrality::{Spread, serially};
@@ -37,4 +40,10 @@ fn share_of(count: usize, share: f64) -> usize {
 /// The size of a router's whole store, in packets.
 fn store_packets(network: &Network, router: RouterId) -> u64 {
     network.cache(&network.routers[router as usize]).packets()
+}
+
+/// Each provider's place in the network's list, by its prefix.
+fn provider_indices(network: &Network) -> Map<&NameBuf, usize> {
+    let prefixes = network.providers.iter().map(|provider| &provider.prefix);
+    prefixes.zip(0..).collect()
 }

@@ -121,7 +121,7 @@ impl ControlPlane {
             routers: routers.collect(),
             edges: Vec::new(),
             down_links: BTreeSet::new(),
-            demand: Demand::default(),
+            demand: Demand::new(&network),
             rented: Rented::new(),
             plan: Arc::default(),
             planned: Planned::default(),
@@ -137,7 +137,6 @@ impl ControlPlane {
             notices: Vec::new(),
             network,
         };
-        plane.demand.adapt(&plane.network, &plane.network);
         plane.rented = plane.rented_from(&memory.allocations);
         plane.stale.keep_rented = !plane.rented.is_empty();
         plane.flush(now);
@@ -198,7 +197,7 @@ impl ControlPlane {
             RouterState::new(Presence::default())
         });
         self.planner = self.planner.with_network(self.network.clone());
-        self.demand.adapt(&old, &self.network);
+        self.demand.change_network(&old, &self.network);
         self.rented = self.rented_from(&self.plan.allocations);
         self.round.shorten(now, self.network.period());
         self.stale = Stale::everything("the network changed");

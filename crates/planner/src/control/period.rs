@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use cacheplane_model::{ControllerMessage, Micros, Report, RouterId, SECOND};
 
 use super::{ControlPlane, Notice, PeriodSample};
-use crate::demand::weigh;
+use crate::credibility::weigh;
 use crate::routing::Geography;
 
 /// The longest wait for a slow router, and no more than a quarter of the period.
@@ -83,7 +83,7 @@ impl ControlPlane {
         self.seen_before = (0..self.routers.len() as RouterId)
             .map(|router| self.received_from(router))
             .collect();
-        self.demand.end_period(&self.network, period, &reports);
+        self.demand.end_period(&self.network, &reports);
         let told = self.allowance.end_period(
             now,
             self.round.duration,

@@ -52,7 +52,7 @@ impl ControlPlane {
     /// A provider's requests per second, and their outcomes in the last period and in all. One past the last provider
     /// stands for all other names.
     pub fn traffic(&self, provider: usize) -> (f64, Outcomes, Outcomes) {
-        let observed = &self.demand.providers[provider];
+        let observed = self.demand.observed(provider);
         (observed.rate, observed.last_period, observed.total)
     }
 
@@ -63,7 +63,7 @@ impl ControlPlane {
 
     /// A provider's most requested names, with their requests per period.
     pub fn popular_names(&self, provider: usize) -> &[(NameBuf, f64)] {
-        self.demand.providers[provider].popularity.most_requested()
+        self.demand.observed(provider).popularity.most_requested()
     }
 
     pub fn learnt(&self) -> Learnt {

@@ -23,7 +23,7 @@ use self::locality::{Locality, Spread};
 use self::reactive::{Reactive, Request, Shadow};
 use self::zones::Zones;
 use crate::Map;
-use crate::demand::Weighed;
+use crate::credibility::WeightedReport;
 use crate::directory::Directory;
 use crate::routing::Geography;
 
@@ -116,7 +116,12 @@ impl Planned {
     }
 
     /// Takes a period's reports. False if they hold nothing for this scheme, and so give no reason to plan again.
-    pub fn observe(&mut self, geography: Geography<'_>, reports: &[Weighed], told: f32) -> bool {
+    pub fn observe(
+        &mut self,
+        geography: Geography<'_>,
+        reports: &[WeightedReport],
+        told: f32,
+    ) -> bool {
         let known = self.names.len();
         let (observations, mut requests) = self.gather(geography, reports);
         if observations.is_empty() {
@@ -174,14 +179,14 @@ impl Planned {
     fn gather(
         &mut self,
         geography: Geography<'_>,
-        reports: &[Weighed],
+        reports: &[WeightedReport],
     ) -> (Vec<Observation>, Vec<Request>) {
         let (mut observations, mut requests, mut flows) = (
             Vec::new(),
             Vec::new(),
             BTreeMap::<usize, Vec<(RouterId, f32)>>::new(),
         );
-        for Weighed {
+        for WeightedReport {
             router,
             report,
             weight,
