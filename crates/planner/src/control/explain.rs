@@ -115,8 +115,7 @@ impl ControlPlane {
     ) -> Option<(RouterId, &'static str)> {
         let told = self
             .directory
-            .get(NameKey::of(name))
-            .and_then(|listing| self.directory.told(self.geography(), edge, listing));
+            .hinted_holder(self.geography(), edge, NameKey::of(name));
         let home = || {
             let targets = self.routing.targets(&self.network, edge);
             let point = NameKey::of(name)
@@ -137,8 +136,7 @@ impl ControlPlane {
                     .is_some_and(|delay| Some(delay) < origin.delay(edge))
         };
         let adopter = || {
-            flow.and_then(|flow| self.adoptions.get(flow))
-                .map(|adoption| adoption.router)
+            flow.and_then(|flow| self.adoptions.adopter(flow))
                 .filter(nearer)
         };
         let core = || {
@@ -184,10 +182,7 @@ impl ControlPlane {
             .map_or(vec![edge], |tree| tree.path(edge).collect());
         let mut path = steered.clone();
         path.extend(origin.tree.path(steered[steered.len() - 1]).skip(1));
-        let holders = self
-            .directory
-            .get(key)
-            .map_or(&[][..], |listing| &listing.holders);
+        let holders = self.directory.holders(key);
         let looks = |router: RouterId| {
             answer.scheme.placement != Placement::Degree
                 || router == edge

@@ -48,7 +48,7 @@ impl ControlPlane {
     }
 
     pub(super) fn publish_hints(&mut self, now: Micros) {
-        let news = std::mem::take(&mut self.adoptions.news);
+        let news = self.adoptions.take_changes();
         if !news.is_empty() {
             let concerned = self.connected().filter(|&router| {
                 self.routers[router as usize].is_edge || self.flow_slots(router) > 0
@@ -74,7 +74,7 @@ impl ControlPlane {
     }
 
     fn owes_hints(&self) -> bool {
-        self.directory.has_changes()
+        self.directory.has_unpublished_changes()
             || self
                 .routers
                 .iter()
@@ -89,7 +89,7 @@ impl ControlPlane {
             .copied()
             .filter(|&edge| self.routers[edge as usize].connected)
             .collect();
-        let (mut holders, mut reserved) = (vec![Vec::new(); edges.len()], 0.0);
+        let mut reserved = 0.0;
         let geography = Geography {
             network: &self.network,
             routing: &self.routing,
@@ -101,13 +101,9 @@ impl ControlPlane {
             allowed
         };
         let names = BATCH.div_ceil(edges.len().max(1));
-        self.directory.publish(
-            geography,
-            &edges,
-            names,
-            worth_telling,
-            |at, key, holder| holders[at].push((key, holder)),
-        );
+        let holders = self
+            .directory
+            .publish(geography, &edges, names, worth_telling);
         for (edge, holders) in edges.into_iter().zip(holders) {
             self.send_hints(
                 edge,
@@ -129,11 +125,7 @@ impl ControlPlane {
                     false => Vec::new(),
                 };
                 (spent, self.pace.turn) = (spent + self.directory.len(), at + 1);
-                let adopters = self
-                    .adoptions
-                    .iter()
-                    .map(|(flow, adoption)| (flow, Some(adoption.router)))
-                    .collect();
+                let adopters = self.adoptions.table();
                 self.send_hints(
                     at as RouterId,
                     Hints {

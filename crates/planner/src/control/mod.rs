@@ -244,7 +244,7 @@ impl ControlPlane {
         }
         let router = at as RouterId;
         self.disconnect(now, router);
-        self.directory.forget(router);
+        self.directory.remove_router(router);
         self.routers[at].open(hello.version);
         if hello.address.is_some() && hello.address != self.routers[at].presence.address {
             self.routers[at].presence.address.clone_from(&hello.address);
@@ -321,13 +321,13 @@ impl ControlPlane {
         events
             .evicted
             .into_iter()
-            .for_each(|key| self.directory.evict(router, key));
+            .for_each(|key| self.directory.remove_holder(router, key));
         for (names, proven) in [(events.placed, false), (events.proven, true)] {
             for name in names {
                 self.allowance
                     .note_placed(NameKey::of(name.as_name()), proven);
                 // A store that has just been made smaller still holds more for a moment.
-                self.directory.place(
+                self.directory.add_holder(
                     now,
                     router,
                     name,
@@ -339,7 +339,7 @@ impl ControlPlane {
             .claims
             .into_iter()
             .filter_map(|claim| self.adoptions.claim(now, router, claim, flows));
-        let adopters: Vec<_> = lost.map(|(flow, adopter)| (flow, Some(adopter))).collect();
+        let adopters: Vec<_> = lost.collect();
         self.send_hints(
             router,
             cacheplane_model::message::Hints {

@@ -90,6 +90,6 @@ impl ControlPlane {
     }
 
     pub fn flows(&self) -> impl Iterator<Item = &Adoption> {
-        self.adoptions.iter().map(|(_, adoption)| adoption)
+        self.adoptions.iter()
     }
 }

@@ -370,12 +370,13 @@ impl Planned {
             let name = &self.names[at as usize].name;
             for &(site, dedicated) in &candidate.replicas {
                 let router = self.zones.sites[site as usize];
-                let holders = directory
-                    .get(self.names[at as usize].key)
-                    .filter(|_| !candidate.held.contains(&site));
-                let source = holders.and_then(|listing| {
-                    geography.choice(router, routing.origin_of(name.as_name())?, &listing.holders)
-                });
+                let key = self.names[at as usize].key;
+                let source = match routing.origin_of(name.as_name()) {
+                    Some(origin) if !candidate.held.contains(&site) => {
+                        directory.nearest_holder(geography, router, origin, key)
+                    }
+                    _ => None,
+                };
                 pins[router as usize].push((name, Pin { dedicated, source }));
             }
         }
@@ -452,10 +453,7 @@ impl Planned {
                 tracked.rate,
                 &mut rates[start..],
             );
-            let holders = directory
-                .get(tracked.key)
-                .into_iter()
-                .flat_map(|listing| &listing.holders);
+            let holders = directory.holders(tracked.key).iter();
             let held = holders
                 .filter_map(|&router| self.zones.site_of[router as usize])
                 .collect();
