@@ -354,7 +354,7 @@ impl ControlPlane {
         self.network
             .qos
             .as_ref()
-            .filter(|_| self.planner.qos_cache[router as usize] > 0)
+            .filter(|_| self.planner.qos_partition(router) > 0)
             .map_or(0, |qos| 2 * qos.flow_table as usize)
     }
 

@@ -13,7 +13,6 @@ use cacheplane_model::{
 use cacheplane_ndn::NameBuf;
 
 use super::{ControlPlane, Notice};
-use crate::graph::Graph;
 use crate::planned::Room;
 use crate::routing::Geography;
 use crate::routing::Routing;
@@ -117,11 +116,7 @@ impl ControlPlane {
             self.routing = routing;
         }
         if !down.is_empty() || !self.stale.network {
-            self.planner.rematch(&Graph::new(
-                &self.network,
-                self.network.planning.metric,
-                &|ends| !down.contains(&ends),
-            ));
+            self.planner.rematch(&|ends| !down.contains(&ends));
         }
         self.stale
             .rent
@@ -160,14 +155,15 @@ impl ControlPlane {
     }
 
     fn wanted_targets(&self) -> BTreeSet<RouterId> {
-        let (network, ranking) = (&self.network, &self.planner.ranking);
+        let (network, ranking) = (&self.network, self.planner.ranking());
         let (any, paid) = (
             self.schemes()
                 .any(|scheme| scheme.steering != Steering::Origin),
             network.providers.iter().any(|p| p.budget > 0.0),
         );
-        let wanted =
-            |&at: &usize| any || (paid && ranking.is_core[at]) || self.planner.qos_cache[at] > 0;
+        let wanted = |&at: &usize| {
+            any || (paid && ranking.is_core[at]) || self.planner.qos_partition(at as RouterId) > 0
+        };
         let mut routers: Vec<usize> = (0..network.routers.len())
             .filter(wanted)
             .filter(|&at| network.cache(&network.routers[at]).packets() > 0)
@@ -249,7 +245,7 @@ impl ControlPlane {
                 .planner
                 .rent(&demand, Some(&self.rented).filter(|_| !self.stale.network));
         }
-        let plan = Arc::new(self.planner.describe(&self.rented, &demand));
+        let plan = Arc::new(Plan::new(&self.planner, &self.rented, &demand));
         let matching = |plan: &Plan| {
             plan.routers
                 .iter()
@@ -278,7 +274,7 @@ impl ControlPlane {
         let cache = |at: usize| self.network.cache(&self.network.routers[at]).packets() as u32;
         let mut room = Room {
             shared: (0..self.routers.len())
-                .map(|at| cache(at) - self.planner.qos_cache[at])
+                .map(|at| cache(at) - self.planner.qos_partition(at as RouterId))
                 .collect(),
             dedicated: self.rented.clone(),
         };
@@ -445,7 +441,7 @@ impl ControlPlane {
                 routers: None,
                 ..qos.clone()
             }),
-            qos_cache: self.planner.qos_cache[at],
+            qos_cache: self.planner.qos_partition(at as RouterId),
         }
     }
 
@@ -483,7 +479,10 @@ impl ControlPlane {
             scheme,
             replacement,
             dedicated: self.rented.get(&(index, router)).copied().unwrap_or(0),
-            core: self.planner.matches[router as usize].and_then(|matched| pays(&matched.core)),
+            core: self
+                .planner
+                .matched_core(router)
+                .and_then(|core| pays(&core)),
             origin_delay: origin_delay.unwrap_or(0),
             path_caches: path
                 .filter(|&on| network.cache(&network.routers[on as usize]).packets() > 0)

@@ -41,7 +41,7 @@ impl ControlPlane {
     }
 
     pub fn qos_cache(&self, router: RouterId) -> u32 {
-        self.planner.qos_cache[router as usize]
+        self.planner.qos_partition(router)
     }
 
     /// `ends` in the order that the link has them.
