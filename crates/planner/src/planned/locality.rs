@@ -4,7 +4,7 @@
 //! provider's spread, of its own, and of the zones that tend to want what its zones want. The weights are learnt by
 //! expectation-maximisation from where requests really came.
 
-use super::forecast::{LEVELS, level};
+use super::evidence::{LEVELS, level};
 use super::zones::MAX_ZONES;
 use crate::Map;
 

@@ -1,5 +1,6 @@
 //! `planned`: from the edges' counts by name to the replicas that each router should hold.
 
+mod evidence;
 mod forecast;
 mod greedy;
 mod locality;
@@ -17,7 +18,7 @@ use cacheplane_ndn::NameBuf;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use self::forecast::{Forecaster, History};
+use self::forecast::{Forecaster, History, lateness_weighted};
 use self::greedy::{Candidate, Greedy};
 use self::locality::{Locality, Spread};
 use self::reactive::{Reactive, Request, Shadow};
@@ -144,7 +145,7 @@ impl Planned {
             if at < known {
                 self.forecaster.learn(&tracked.history, tracked.count);
             }
-            Forecaster::observe(&mut tracked.history, tracked.count, tracked.lately);
+            tracked.history.add_period(tracked.count, tracked.lately);
             tracked.spread.decay();
             (tracked.count, tracked.lately, tracked.shadow.requests) = (0.0, 0.0, 0);
         }
@@ -216,9 +217,10 @@ impl Planned {
                     let tick = u32::from(counted.first)
                         + u32::from(counted.last.saturating_sub(counted.first)) * (step - 1)
                             / (replayed - 1).max(1);
-                    tracked.lately += count / replayed as f32
-                        * 4.0
-                        * (tick as f32 / f32::from(NameCount::TICKS)).min(1.0).powi(3);
+                    tracked.lately += lateness_weighted(
+                        count / replayed as f32,
+                        (tick as f32 / f32::from(NameCount::TICKS)).min(1.0),
+                    );
                     requests.push(Request {
                         tick: tick as u16,
                         name,
@@ -247,8 +249,11 @@ impl Planned {
     fn track(&mut self, name: &NameBuf) -> u32 {
         let key = NameKey::of(name.as_name());
         *self.index.entry(key).or_insert_with(|| {
-            let (history, spread, shadow) =
-                (self.forecaster.unseen, Spread::default(), Shadow::default());
+            let (history, spread, shadow) = (
+                *self.forecaster.empty_history(),
+                Spread::default(),
+                Shadow::default(),
+            );
             self.names.push(Tracked {
                 name: name.clone(),
                 key,

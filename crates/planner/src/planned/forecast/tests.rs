@@ -36,7 +36,7 @@ struct Outcome {
 fn run(drift: f32) -> Outcome {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut forecaster = Forecaster::default();
-    let mut histories = [forecaster.unseen; NAMES];
+    let mut histories = [*forecaster.empty_history(); NAMES];
     let mut rates = [(); NAMES].map(|()| random_rate(&mut rng));
     let mut last_counts = [0.0; NAMES];
     let mut totals = [0.0; NAMES];
@@ -54,7 +54,7 @@ fn run(drift: f32) -> Outcome {
             }
             let count = poisson(&mut rng, rates[name]);
             forecaster.learn(history, count);
-            Forecaster::observe(history, count, count);
+            history.add_period(count, count);
             last_counts[name] = count;
             totals[name] += count;
         }
@@ -92,8 +92,8 @@ fn drifting_demand_teaches_a_short_memory() {
 fn a_burst_that_never_recurs_is_learnt_to_mean_nothing() {
     let mut forecaster = Forecaster::default();
     let after_burst = |forecaster: &Forecaster| {
-        let mut history = forecaster.unseen;
-        Forecaster::observe(&mut history, 4.0, 4.0);
+        let mut history = *forecaster.empty_history();
+        history.add_period(4.0, 4.0);
         history
     };
     forecaster.end_period();
