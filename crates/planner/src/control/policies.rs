@@ -215,7 +215,7 @@ impl ControlPlane {
             .map(|(_, router)| router)
             .collect();
         if self.schemes().any(Scheme::is_planned) {
-            self.planned.survey(
+            self.planned.update_zones(
                 Geography {
                     network: &self.network,
                     routing: &self.routing,

@@ -67,7 +67,7 @@ impl ControlPlane {
     }
 
     pub fn learnt(&self) -> Learnt {
-        self.planned.learnt
+        self.planned.learnt()
     }
 
     /// In no particular order.

@@ -1,42 +1,97 @@
-//! `planned`: from the edges' counts by name to the replicas that each router should hold.
+//! The `planned` scheme: from the edges' request counts to the replicas that each router holds.
+//!
+//! # The problem
+//!
+//! Each router has room for a limited number of packets. A request is answered by the nearest copy
+//! of its name, or else by the origin. The task is to choose replicas so that the requests of the
+//! *next* period wait as little as possible. All that is known is what the edges report each
+//! period: their most requested names, and how often and when each was asked for.
+//!
+//! Two words recur. A *zone* is a source of requests: one edge, or in a large network a group of
+//! edges that lie close together. A *site* is a router that can hold a replica. Both are defined in
+//! `zones.rs`.
+//!
+//! # One period
+//!
+//! [`Planned::observe`] learns from the period's reports:
+//!
+//! 1. Count the requests by name and zone (`tally.rs`).
+//! 2. Replay them, to learn what share of the space is better left to reactive caching
+//!    (`reactive.rs`, with `recency.rs`).
+//! 3. Learn *where* each name is asked for (`locality/`).
+//! 4. Forecast *how often* each name will be asked for (`forecast/`, with `runs.rs`).
+//! 5. Forget the least promising names, if there are too many (`names.rs`).
+//!
+//! [`Planned::place`] then makes the plan. It also runs when the network changes.
+//!
+//! 6. Set the reactive share of the space aside (`reserve.rs`).
+//! 7. Shortlist the names with the highest forecasts (`shortlist.rs`).
+//! 8. Fill the shared space and then the dedicated space, always with the replica that saves most
+//!    delay (`greedy/`).
+//! 9. Turn the replicas into each router's pins (`shortlist.rs`), and remember the order in which
+//!    they were chosen for the next replay (`last_plan.rs`).
+//!
+//! # An example
+//!
+//! Two edges have room for one replica each. The steps up to 7 expect `/x` to be asked for 6 times
+//! at A and 4 times at B, and `/y` 5 times at B.
+//!
+//! ```text
+//! origin ---30 ms--- A ---10 ms--- B
+//!
+//! replica    delay saved at first    once /x is at A
+//! /x at A    6×30 + 4×30 = 300
+//! /x at B    6×20 + 4×40 = 280       4×10 = 40
+//! /y at A           5×30 = 150       (A is full)
+//! /y at B           5×40 = 200       200
+//! ```
+//!
+//! Step 8 first puts `/x` at A. A second replica of `/x` would then save little, so B gets `/y`.
+//!
+//! # The constants
+//!
+//! The comment on each constant in this module says what it guards against or trades off. The
+//! exact values are tuning choices and do not follow from any theory.
 
 mod evidence;
 mod forecast;
 mod greedy;
+mod last_plan;
 mod locality;
+mod names;
 mod reactive;
 mod recency;
+mod reserve;
 mod runs;
+mod shortlist;
+mod tally;
 mod zones;
 
 use std::collections::BTreeMap;
 
 use cacheplane_model::policy::Pin;
-use cacheplane_model::report::NameCount;
 use cacheplane_model::{NameKey, RouterId};
 use cacheplane_ndn::NameBuf;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use self::forecast::{Forecaster, History, lateness_weighted};
-use self::greedy::{Candidate, Greedy};
-use self::locality::{Locality, Spread};
-use self::reactive::{Reactive, Request, Shadow};
+use self::forecast::Forecaster;
+use self::greedy::Greedy;
+use self::last_plan::LastPlan;
+use self::locality::Locality;
+use self::names::Names;
+use self::reactive::Reactive;
+use self::reserve::Convergence;
+use self::shortlist::Shortlist;
+use self::tally::{OriginDemand, Tally};
 use self::zones::Zones;
-use crate::Map;
 use crate::credibility::WeightedReport;
+use crate::dedicated::Rented;
 use crate::directory::Directory;
 use crate::routing::Geography;
 
-/// Names remembered: this many per packet of space, within these bounds.
-const NAMES_PER_PACKET: usize = 24;
-const NAMES: (usize, usize) = (20_000, 250_000);
-/// Requests per name and edge that a replay spreads between the first and the last.
-const REPLAYED: u32 = 6;
-/// Names that are weighed beyond those that the space could hold.
-const RUNNERS_UP: usize = 5000;
-/// Origins whose paths decide where reactive space goes.
-const BUSIEST_ORIGINS: usize = 64;
+/// One router's replicas.
+pub(crate) type Pins = BTreeMap<NameBuf, Pin>;
 
 /// What `planned` has learnt from the traffic.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, ToSchema)]
@@ -45,463 +100,207 @@ pub struct Learnt {
     pub reactive_share: f64,
     /// How many periods the forecast looks back over.
     pub memory_periods: f64,
+    /// How many names have a forecast.
     pub names: usize,
+    /// How many replicas the plan pins, on all routers together.
     pub replicas: usize,
 }
 
-/// A name that has been asked for.
-struct Tracked {
-    name: NameBuf,
-    key: NameKey,
-    history: History,
-    spread: Spread,
-    shadow: Shadow,
-    /// This period's requests: all, and weighted by lateness.
-    count: f32,
-    lately: f32,
-    rate: f32,
-    /// The place of its first replica in the last plan's order.
-    rank: u32,
-}
-
-/// Requests for one name from one edge.
-struct Observation {
-    name: u32,
-    origin: u64,
-    zone: u8,
-    count: f32,
-}
-
-/// The space that the plan may fill.
+/// The space that the plan may fill, in packets.
 pub(crate) struct Room {
-    /// By router.
-    pub shared: Vec<u32>,
-    /// By provider and router.
-    pub dedicated: BTreeMap<(usize, RouterId), u32>,
+    /// Each router's shared space.
+    pub(crate) shared: Vec<u32>,
+    pub(crate) dedicated: Rented,
 }
 
+/// All that the scheme keeps from one period to the next.
 #[derive(Default)]
 pub(crate) struct Planned {
-    names: Vec<Tracked>,
-    index: Map<NameKey, u32>,
+    names: Names,
     zones: Zones,
     forecaster: Forecaster,
     locality: Locality,
     reactive: Reactive,
-    /// The last plan's replicas in order, then the runners-up: the name, and the saving per request.
-    ledger: Vec<(NameKey, f32)>,
-    space: u32,
-    /// What a hit on a name with one copy saves.
-    typical_saving: f32,
-    price: f32,
-    /// This period's requests by origin and edge.
-    flows: BTreeMap<usize, Vec<(RouterId, f32)>>,
-    pub learnt: Learnt,
-}
-
-/// Identifies an origin across changes of the list.
-fn origin_key(geography: Geography<'_>, index: usize) -> u64 {
-    NameKey::of(geography.routing.origins()[index].prefix.as_name()).0
+    /// The requests of the last period that had any.
+    origin_demand: OriginDemand,
+    last_plan: LastPlan,
+    learnt: Learnt,
 }
 
 impl Planned {
-    /// Must follow any change of routes, targets or edges.
-    pub fn survey(&mut self, geography: Geography<'_>, edges: &[RouterId]) {
+    /// Measures the zones and sites again. Call this after any change of routes, targets or edges.
+    pub(crate) fn update_zones(&mut self, geography: Geography<'_>, edges: &[RouterId]) {
         self.zones
             .update(geography.network, geography.routing, edges);
     }
 
-    /// Requests per period that are expected for a name.
-    pub fn rate(&self, key: NameKey) -> Option<f32> {
-        self.index.get(&key).map(|&at| self.names[at as usize].rate)
+    /// The requests per period that are expected for a name, if it has a forecast.
+    pub(crate) fn rate(&self, key: NameKey) -> Option<f32> {
+        self.names.get(key).map(|name| name.rate)
     }
 
-    /// Takes a period's reports. False if they hold nothing for this scheme, and so give no reason to plan again.
-    pub fn observe(
+    pub(crate) fn learnt(&self) -> Learnt {
+        self.learnt
+    }
+
+    /// Learns from a period's reports: steps 1 to 5. Returns false if they hold no request for this
+    /// scheme, and so give no reason to plan again.
+    ///
+    /// `hinted_share` is the share of the period's new reactive copies that the edges were sent
+    /// hints for.
+    pub(crate) fn observe(
         &mut self,
         geography: Geography<'_>,
         reports: &[WeightedReport],
-        told: f32,
+        hinted_share: f32,
     ) -> bool {
-        let known = self.names.len();
-        let (observations, mut requests) = self.gather(geography, reports);
-        if observations.is_empty() {
+        let older_names = self.names.len();
+        let tally = Tally::of(
+            reports,
+            geography,
+            &self.zones,
+            &mut self.names,
+            self.forecaster.empty_history(),
+        );
+        if tally.observations.is_empty() {
             return false;
         }
-        requests.sort_by_key(|request| request.tick);
-        self.replay(&requests, told);
-        for seen in observations
-            .iter()
-            .step_by(Locality::stride(observations.len()))
-        {
-            self.locality.learn(
-                seen.origin,
-                &self.names[seen.name as usize].spread,
-                seen.zone,
-                seen.count,
-            );
-        }
-        for (at, tracked) in self.names.iter_mut().enumerate() {
-            if at < known {
-                self.forecaster.learn(&tracked.history, tracked.count);
-            }
-            tracked.history.add_period(tracked.count, tracked.lately);
-            tracked.spread.decay();
-            (tracked.count, tracked.lately, tracked.shadow.requests) = (0.0, 0.0, 0);
-        }
-        observations.iter().for_each(|seen| {
-            self.names[seen.name as usize]
-                .spread
-                .add(seen.zone, seen.count)
-        });
-        let zoned = |(&origin, edges): (&usize, &Vec<(RouterId, f32)>)| {
-            edges
-                .iter()
-                .filter_map(|&(edge, count)| {
-                    Some((origin_key(geography, origin), self.zones.of(edge)?, count))
-                })
-                .collect::<Vec<_>>()
-        };
-        self.locality.end_period(
-            self.flows
-                .iter()
-                .flat_map(zoned)
-                .collect::<Vec<_>>()
-                .into_iter(),
-        );
-        self.forecaster.end_period();
-        self.names
-            .iter_mut()
-            .for_each(|tracked| tracked.rate = self.forecaster.predict(&tracked.history));
-        self.forget();
+        self.replay(&tally, hinted_share);
+        self.learn_locality(&tally, geography);
+        self.forecast_rates(older_names);
+        self.names.end_period(self.last_plan.space);
+        self.origin_demand = tally.origin_demand;
         true
     }
 
-    fn gather(
-        &mut self,
-        geography: Geography<'_>,
-        reports: &[WeightedReport],
-    ) -> (Vec<Observation>, Vec<Request>) {
-        let (mut observations, mut requests, mut flows) = (
-            Vec::new(),
-            Vec::new(),
-            BTreeMap::<usize, Vec<(RouterId, f32)>>::new(),
-        );
-        for WeightedReport {
-            router,
-            report,
-            weight,
-        } in reports
-        {
-            let Some(zone) = self.zones.of(*router) else {
-                continue;
-            };
-            for counted in report
-                .demand
-                .iter()
-                .flat_map(|demand| &demand.names)
-                .filter(|counted| counted.count > 0)
-            {
-                let origin = geography.routing.origin_of(counted.name.as_name());
-                let Some(origin) = origin.filter(|origin| geography.scheme(origin).is_planned())
-                else {
-                    continue;
-                };
-                let (name, count) = (
-                    self.track(&counted.name),
-                    (f64::from(counted.count) * weight) as f32,
-                );
-                let replayed = counted.count.min(REPLAYED);
-                let tracked = &mut self.names[name as usize];
-                for step in 1..=replayed {
-                    let tick = u32::from(counted.first)
-                        + u32::from(counted.last.saturating_sub(counted.first)) * (step - 1)
-                            / (replayed - 1).max(1);
-                    tracked.lately += lateness_weighted(
-                        count / replayed as f32,
-                        (tick as f32 / f32::from(NameCount::TICKS)).min(1.0),
-                    );
-                    requests.push(Request {
-                        tick: tick as u16,
-                        name,
-                    });
-                }
-                tracked.count += count;
-                observations.push(Observation {
-                    name,
-                    origin: origin_key(geography, origin.index),
-                    zone,
-                    count,
-                });
-                let edges = flows.entry(origin.index).or_default();
-                match edges.last_mut().filter(|last| last.0 == *router) {
-                    Some(last) => last.1 += count,
-                    None => edges.push((*router, count)),
-                }
-            }
-        }
-        if !flows.is_empty() {
-            self.flows = flows;
-        }
-        (observations, requests)
-    }
-
-    fn track(&mut self, name: &NameBuf) -> u32 {
-        let key = NameKey::of(name.as_name());
-        *self.index.entry(key).or_insert_with(|| {
-            let (history, spread, shadow) = (
-                *self.forecaster.empty_history(),
-                Spread::default(),
-                Shadow::default(),
-            );
-            self.names.push(Tracked {
-                name: name.clone(),
-                key,
-                history,
-                spread,
-                shadow,
-                count: 0.0,
-                lately: 0.0,
-                rate: 0.0,
-                rank: u32::MAX,
-            });
-            self.names.len() as u32 - 1
-        })
-    }
-
-    fn replay(&mut self, requests: &[Request], told: f32) {
-        if self.ledger.is_empty() {
-            return;
-        }
-        let mut replay = self
-            .reactive
-            .replay(self.space, self.ledger.len() as u32, told);
-        for ((key, saving), rank) in self.ledger.iter().zip(0..) {
-            replay.replica(
-                rank,
-                self.index
-                    .get(key)
-                    .map_or(0.0, |&at| self.names[at as usize].count * saving),
-            );
-        }
-        for request in requests {
-            let tracked = &mut self.names[request.name as usize];
-            replay.request(&mut tracked.shadow, tracked.rank, self.typical_saving);
-        }
-        replay.finish();
-    }
-
-    /// Drops the least promising names, a fifth at a time.
-    fn forget(&mut self) {
-        let limit = (self.space as usize * NAMES_PER_PACKET).clamp(NAMES.0, NAMES.1);
-        if self.names.len() > limit {
-            self.names.select_nth_unstable_by(limit * 4 / 5, |a, b| {
-                b.rate.total_cmp(&a.rate).then(a.key.cmp(&b.key))
-            });
-            self.names.truncate(limit * 4 / 5);
-            self.index.clear();
-            self.index
-                .extend(self.names.iter().map(|tracked| tracked.key).zip(0..));
-        }
-    }
-
-    /// Each router's replicas. Shared space is filled first, without regard to who pays, and dedicated space then takes
-    /// its provider's best further replicas. So what a provider rents is always on top of its fair share.
-    pub fn place(
+    /// Returns each router's replicas: steps 6 to 9.
+    ///
+    /// Shared space is filled first, without regard to who pays. Dedicated space then takes its
+    /// provider's best further replicas, so what a provider rents is on top of its fair share.
+    pub(crate) fn place(
         &mut self,
         geography: Geography<'_>,
         directory: &Directory,
         mut room: Room,
-    ) -> Vec<BTreeMap<NameBuf, Pin>> {
-        let (routing, mut pins) = (geography.routing, vec![Vec::new(); room.shared.len()]);
-        room.shared
-            .iter_mut()
-            .zip(&self.zones.site_of)
-            .filter(|(_, site)| site.is_none())
-            .for_each(|(room, _)| *room = 0);
-        self.space = room
-            .shared
-            .iter()
-            .fold(0, |sum: u32, &room| sum.saturating_add(room));
-        let mut flows: Vec<_> = self
-            .flows
-            .iter()
-            .filter_map(|(&origin, edges)| Some((routing.origins().get(origin)?, &edges[..])))
-            .collect();
-        flows.sort_by_cached_key(|flow| {
-            std::cmp::Reverse(flow.1.iter().map(|edge| edge.1).sum::<f32>().to_bits())
-        });
-        self.reactive
-            .reserve(&mut room.shared, flows.into_iter().take(BUSIEST_ORIGINS));
+    ) -> Vec<Pins> {
+        let shared_space = self.keep_only_sites(&mut room.shared);
+        self.reserve_reactive_space(geography, &mut room.shared);
 
-        let rented: usize = room
-            .dedicated
-            .values()
-            .map(|&packets| packets as usize)
-            .sum();
-        let space = self.space as usize + rented;
-        let (chosen, mut greedy) =
-            self.candidates(geography, directory, space + space.min(RUNNERS_UP) + 1000);
-        greedy.fill(
-            self.zones
-                .sites
-                .iter()
-                .map(|&router| room.shared[router as usize])
-                .collect(),
-            false,
-            0..chosen.len() as u32,
-        );
-        let shared_choices = greedy.choices.len();
-        let mut rooms: BTreeMap<usize, Vec<u32>> = BTreeMap::new();
-        for (&(provider, router), &packets) in &room.dedicated {
-            let room = rooms
-                .entry(provider)
-                .or_insert_with(|| vec![0; self.zones.sites.len()]);
-            self.zones.site_of[router as usize]
-                .into_iter()
-                .for_each(|site| {
-                    room[site as usize] = packets - (packets as f32 * self.reactive.share()) as u32
-                });
-        }
-        for (provider, room) in rooms {
-            greedy.fill(
-                room,
-                true,
-                (0..chosen.len() as u32).filter(|&id| chosen[id as usize].1 == Some(provider)),
-            );
+        let shortlist = Shortlist::new(&self.names, geography, shared_space, &room.dedicated);
+        let demand = shortlist.demand(&self.zones, &self.locality, directory);
+
+        let mut greedy = Greedy::new(&self.zones, demand, self.last_plan.price);
+        greedy.fill_shared(self.zones.by_site(&room.shared));
+        for (provider, room) in self.plannable_dedicated_space(&room.dedicated) {
+            greedy.fill_dedicated(room, &shortlist.candidates_of(provider));
         }
 
-        for (candidate, &(at, _)) in greedy.candidates.iter().zip(&chosen) {
-            let name = &self.names[at as usize].name;
-            for &(site, dedicated) in &candidate.replicas {
-                let router = self.zones.sites[site as usize];
-                let key = self.names[at as usize].key;
-                let source = match routing.origin_of(name.as_name()) {
-                    Some(origin) if !candidate.held.contains(&site) => {
-                        directory.nearest_holder(geography, router, origin, key)
-                    }
-                    _ => None,
-                };
-                pins[router as usize].push((name, Pin { dedicated, source }));
-            }
-        }
-        // Router by router, so that each one's names lie together in memory.
-        let pins: Vec<BTreeMap<NameBuf, Pin>> = pins
-            .into_iter()
-            .map(|own| {
-                own.into_iter()
-                    .map(|(name, pin)| (name.clone(), pin))
-                    .collect()
-            })
-            .collect();
-        let (price, (ledger, typical_saving)) =
-            (greedy.price, self.ledger_of(&greedy, shared_choices));
-        self.names
-            .iter_mut()
-            .for_each(|tracked| tracked.rank = u32::MAX);
-        self.ledger.clear();
-        for ((id, saving), rank) in ledger.into_iter().zip(0..) {
-            let tracked = &mut self.names[chosen[id as usize].0 as usize];
-            tracked.rank = tracked.rank.min(rank);
-            self.ledger.push((tracked.key, saving));
-        }
-        (self.price, self.typical_saving) = (price, typical_saving);
-        self.learnt = Learnt {
-            reactive_share: (f64::from(self.reactive.share()) * 100.0).round() / 100.0,
-            memory_periods: self.forecaster.memory(),
-            names: self.names.len(),
-            replicas: pins.iter().map(BTreeMap::len).sum(),
-        };
+        let pins = shortlist.pins(&greedy, &self.zones, directory, room.shared.len());
+        self.last_plan = LastPlan::new(&greedy, &shortlist, shared_space);
+        self.names.set_ranks(self.last_plan.names_in_order());
+        self.learnt = self.summary(&pins);
         pins
     }
 
-    /// The `most` names with the highest rates: each one's place in `names` and its provider, and the problem.
-    fn candidates(
-        &self,
-        geography: Geography<'_>,
-        directory: &Directory,
-        most: usize,
-    ) -> (Vec<(u32, Option<usize>)>, Greedy<'_>) {
-        let mut order: Vec<(std::cmp::Reverse<u32>, u32)> = self
-            .names
-            .iter()
-            .zip(0..)
-            .filter(|(tracked, _)| tracked.rate > 1e-4)
-            .map(|(tracked, at)| (std::cmp::Reverse(tracked.rate.to_bits()), at))
-            .collect();
-        if order.len() > most {
-            order.select_nth_unstable(most);
-            order.truncate(most);
+    /// Step 2.
+    fn replay(&mut self, tally: &Tally, hinted_share: f32) {
+        let plan = &self.last_plan;
+        if plan.replicas.is_empty() {
+            return;
         }
-        order.sort_unstable();
-        let (mut chosen, mut candidates, mut rates) = (Vec::new(), Vec::new(), Vec::new());
-        let mut origins = vec![Vec::new(); geography.routing.origins().len()];
-        for (_, at) in order {
-            let tracked = &self.names[at as usize];
-            let Some(origin) = geography
-                .routing
-                .origin_of(tracked.name.as_name())
-                .filter(|origin| geography.scheme(origin).is_planned())
-            else {
-                continue;
-            };
-            if origins[origin.index].is_empty() {
-                origins[origin.index] =
-                    self.zones
-                        .delays_along(&origin.tree, origin.final_delay, 0.0);
+        let useful_replicas = plan.replicas.len() as u32;
+        let mut replay = self
+            .reactive
+            .start_replay(plan.space, useful_replicas, hinted_share);
+        for (replica, rank) in plan.replicas.iter().zip(0..) {
+            if let Some(name) = self.names.get(replica.key) {
+                replay.credit_replica(rank, name.count * replica.saving_per_request);
             }
-            let start = rates.len();
-            rates.resize(start + self.zones.width(), 0.0);
-            self.locality.spread(
-                origin_key(geography, origin.index),
-                &tracked.spread,
-                tracked.rate,
-                &mut rates[start..],
-            );
-            let holders = directory.holders(tracked.key).iter();
-            let held = holders
-                .filter_map(|&router| self.zones.site_of[router as usize])
-                .collect();
-            candidates.push(Candidate {
-                origin: origin.index,
-                rate: tracked.rate,
-                held,
-                replicas: Default::default(),
-            });
-            chosen.push((at, origin.provider));
         }
-        (
-            chosen,
-            Greedy::new(&self.zones, candidates, rates, origins, self.price),
-        )
+        for request in &tally.requests {
+            let name = &mut self.names[request.name];
+            replay.play_request(&mut name.replay, name.rank, plan.typical_saving);
+        }
+        replay.finish();
     }
 
-    /// The shared replicas in order of choice, then the names that more space would have gone to. Also what a request
-    /// saves on a name with one copy.
-    fn ledger_of(&self, greedy: &Greedy<'_>, shared_choices: usize) -> (Vec<(u32, f32)>, f32) {
-        let mut ledger: Vec<(u32, f32)> = Vec::new();
-        let (mut listed, mut singles) = (vec![0; greedy.candidates.len()], (0.0, 0.0));
-        for &(id, saving) in &greedy.choices[..shared_choices] {
-            let candidate = &greedy.candidates[id as usize];
-            if candidate.replicas.len() == 1 {
-                singles = (singles.0 + saving / candidate.rate, singles.1 + 1.0);
-            }
-            // Some were taken back.
-            listed[id as usize] += 1;
-            ledger.extend(
-                (listed[id as usize] <= candidate.replicas.len())
-                    .then_some((id, saving / candidate.rate)),
-            );
+    /// Step 3. The model is tested on the period's requests before they are added to it.
+    fn learn_locality(&mut self, tally: &Tally, geography: Geography<'_>) {
+        let stride = Locality::sampling_stride(tally.observations.len());
+        for seen in tally.observations.iter().step_by(stride) {
+            let earlier = &self.names[seen.name].by_zone;
+            self.locality.learn(earlier, seen.requests);
         }
-        let typical = if singles.1 > 0.0 {
-            singles.0 / singles.1
-        } else {
-            ledger.first().map_or(0.0, |first| first.1)
-        };
-        let runners_up = (0..listed.len() as u32)
-            .filter(|&id| listed[id as usize] == 0)
-            .map(|id| (id, typical));
-        ledger.extend(runners_up.take((self.space as usize).saturating_sub(ledger.len())));
-        (ledger, typical)
+        for name in self.names.iter_mut() {
+            name.by_zone.decay();
+        }
+        for seen in &tally.observations {
+            let by_zone = &mut self.names[seen.name].by_zone;
+            by_zone.add(seen.requests.zone, seen.requests.count);
+        }
+        let by_origin = tally.origin_demand.by_zone(geography.routing, &self.zones);
+        self.locality.end_period(&by_origin);
+    }
+
+    /// Step 4. Only the first `older_names` names had a forecast for the period that has ended.
+    fn forecast_rates(&mut self, older_names: usize) {
+        for (at, name) in self.names.iter_mut().enumerate() {
+            if at < older_names {
+                self.forecaster.learn(&name.history, name.count);
+            }
+            name.history.add_period(name.count, name.late_count);
+        }
+        self.forecaster.end_period();
+        for name in self.names.iter_mut() {
+            name.rate = self.forecaster.predict(&name.history);
+        }
+    }
+
+    /// Clears the room of each router that is not a site. Returns the room that is left in all.
+    fn keep_only_sites(&self, room: &mut [u32]) -> u32 {
+        let mut total: u32 = 0;
+        for (packets, router) in room.iter_mut().zip(0..) {
+            if self.zones.site_of(router).is_none() {
+                *packets = 0;
+            }
+            total = total.saturating_add(*packets);
+        }
+        total
+    }
+
+    /// Step 6.
+    fn reserve_reactive_space(&mut self, geography: Geography<'_>, room: &mut [u32]) {
+        let convergence = Convergence::new(geography.routing, &self.origin_demand, room);
+        self.reactive
+            .set_on_path_chances(|share| convergence.on_path_chance(share));
+        for reserved in convergence.divide(self.reactive.share()) {
+            room[reserved.router] -= reserved.packets;
+        }
+    }
+
+    /// For each paying provider, its space on each site less the reactive share.
+    fn plannable_dedicated_space(&self, rented: &Rented) -> BTreeMap<usize, Vec<u32>> {
+        let mut rooms = BTreeMap::new();
+        for (&(provider, router), &packets) in rented {
+            let room = rooms
+                .entry(provider)
+                .or_insert_with(|| vec![0; self.zones.site_count()]);
+            if let Some(site) = self.zones.site_of(router) {
+                let reactive = (packets as f32 * self.reactive.share()) as u32;
+                room[site as usize] = packets - reactive;
+            }
+        }
+        rooms
+    }
+
+    fn summary(&self, pins: &[Pins]) -> Learnt {
+        // Rounding hides the noise that widening an `f32` would show.
+        let percent = (f64::from(self.reactive.share()) * 100.0).round();
+        Learnt {
+            reactive_share: percent / 100.0,
+            memory_periods: self.forecaster.memory(),
+            names: self.names.len(),
+            replicas: pins.iter().map(Pins::len).sum(),
+        }
     }
 }

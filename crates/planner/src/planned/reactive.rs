@@ -1,186 +1,193 @@
-//! How much space to leave unplanned, and where.
+//! Learns what share of the space to leave to reactive caching.
 //!
-//! Reports say when in the period each name was asked for. So every period can be replayed against each share that
-//! could have been chosen: that much of the last plan given up, and an LRU cache of the same size in its place. The
-//! share that would have saved most of late is the next one.
+//! A plan cannot foresee bursts or new names, and an ordinary LRU cache catches some of them. How
+//! much space that deserves depends on the traffic, so it is measured. Reports say when in the
+//! period each name was asked for, and the period is replayed against each of nine shares. Under a
+//! share, the end of the last plan is given up, and one LRU cache of that size takes its place.
+//!
+//! ```text
+//! score = Σ over the replicas that are kept:  requests × saving per request
+//!       + Σ over the hits in the LRU cache:   typical saving × chance that the copy is found
+//! ```
+//!
+//! A request finds a reactive copy if its edge has a hint for it, or if the copy lies on its path.
+//! The scores add up over the periods and fade. The share with the highest is used next.
 
-use cacheplane_model::RouterId;
+use super::recency::{NO_STAMP, Recency};
 
-use super::recency::Recency;
-use crate::routing::Origin;
-
-pub(super) const SHARES: [f32; 9] = [0.0, 0.03, 0.06, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7];
+/// The shares that are tried. They lie closer together where they are small.
+const SHARES: [f32; CHOICES] = [0.0, 0.03, 0.06, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7];
+const CHOICES: usize = 9;
+/// The place in [`SHARES`] of the share that is used until a replay shows a better one.
+const INITIAL_CHOICE: usize = 2;
+/// The share of a score that is kept per period, which makes a memory of about twelve periods.
 const SCORE_DECAY: f64 = 0.92;
-/// A change of share moves many replicas, so it must promise this much more.
-const SWITCH_GAIN: f64 = 1.001;
-/// After this many requests in a period, routers keep a name whatever the share.
-const SURGE: u8 = 8;
+/// A change of share moves many replicas, so the new share must score this many times the old.
+const SWITCH_FACTOR: f64 = 1.001;
+/// Routers keep a surging name whatever the share. So after this many requests for a name in one
+/// period, the rest count as hits.
+const SURGE_REQUESTS: u8 = 8;
 
-/// A name's place in each replayed cache.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Shadow {
-    stamps: [u32; SHARES.len()],
-    /// A bit per cache: whether the name has been hit there, so that the edges know of it.
-    proven: u16,
-    pub requests: u8,
+/// What the replay remembers of one name.
+#[derive(Clone, Copy)]
+pub(super) struct ReplayState {
+    /// Its stamp in the cache of each share.
+    stamps: [u32; CHOICES],
+    /// A bit for each share: whether its last request hit. The edges always get a hint for a copy
+    /// that has been hit.
+    hit_bits: u16,
+    /// Its replayed requests in this period.
+    requests: u8,
 }
 
-pub(super) struct Request {
-    pub tick: u16,
-    pub name: u32,
+impl Default for ReplayState {
+    fn default() -> Self {
+        Self {
+            stamps: [NO_STAMP; CHOICES],
+            hit_bits: 0,
+            requests: 0,
+        }
+    }
+}
+
+impl ReplayState {
+    pub(super) fn end_period(&mut self) {
+        self.requests = 0;
+    }
+}
+
+/// How one share has been doing.
+#[derive(Default)]
+struct Trial {
+    /// The delay that it would have saved lately.
+    score: f64,
+    cache: Recency,
+    /// The chance that a request passes the router that has the reactive copy of its name.
+    on_path_chance: f32,
 }
 
 pub(super) struct Reactive {
+    /// The place in [`SHARES`] of the share in use.
     chosen: usize,
-    scores: [f64; SHARES.len()],
-    caches: [Recency; SHARES.len()],
-    /// Under each share, the chance that a request passes the router that keeps its name.
-    on_path: [f32; SHARES.len()],
+    trials: [Trial; CHOICES],
 }
 
 impl Default for Reactive {
     fn default() -> Self {
         Self {
-            chosen: 2,
-            scores: [0.0; SHARES.len()],
-            caches: Default::default(),
-            on_path: [0.0; SHARES.len()],
+            chosen: INITIAL_CHOICE,
+            trials: Default::default(),
         }
-    }
-}
-
-/// One period as it could have gone.
-pub(super) struct Replay<'a> {
-    reactive: &'a mut Reactive,
-    /// Under each share: the replicas planned, and the reactive packets.
-    sizes: [(u32, u32); SHARES.len()],
-    /// The share of new copies that the edges were told of at once.
-    told: f32,
-}
-
-impl Replay<'_> {
-    /// Counts what the plan's `rank`th replica saved.
-    #[inline]
-    pub fn replica(&mut self, rank: u32, saved: f32) {
-        let kept = self
-            .reactive
-            .scores
-            .iter_mut()
-            .zip(self.sizes)
-            .filter(|(_, (planned, _))| rank < *planned);
-        kept.for_each(|(score, _)| *score += f64::from(saved));
-    }
-
-    /// Plays a request for a name whose first replica had this rank, and for which a hit saves `saving`.
-    #[inline]
-    pub fn request(&mut self, shadow: &mut Shadow, rank: u32, saving: f32) {
-        shadow.requests = shadow.requests.saturating_add(1);
-        for (at, &(planned, size)) in self.sizes.iter().enumerate() {
-            let (cache, stamp) = (&mut self.reactive.caches[at], &mut shadow.stamps[at]);
-            let held = cache.take(std::mem::take(stamp));
-            if rank >= planned {
-                let hit = held || shadow.requests > SURGE;
-                let known = if shadow.proven >> at & 1 == 1 {
-                    1.0
-                } else {
-                    self.told
-                };
-                self.reactive.scores[at] += f64::from(
-                    f32::from(hit) * saving * (known + (1.0 - known) * self.reactive.on_path[at]),
-                );
-                shadow.proven = shadow.proven & !(1 << at) | u16::from(hit) << at;
-                *stamp = cache.put(size);
-            }
-        }
-    }
-
-    pub fn finish(self) {
-        let (scores, chosen) = (self.reactive.scores, &mut self.reactive.chosen);
-        let best = (0..SHARES.len())
-            .rev()
-            .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))
-            .unwrap_or(0);
-        if scores[best] > scores[*chosen] * SWITCH_GAIN {
-            *chosen = best;
-        }
-        self.reactive.scores = scores.map(|score| score * SCORE_DECAY);
     }
 }
 
 impl Reactive {
-    pub fn share(&self) -> f32 {
+    /// The share of the space to leave unplanned.
+    pub(super) fn share(&self) -> f32 {
         SHARES[self.chosen]
     }
 
-    /// `wanted` is how many replicas were worth having, of the `space` that there was.
-    pub fn replay(&mut self, space: u32, wanted: u32, told: f32) -> Replay<'_> {
-        let planned = SHARES.map(|share| wanted.min((space as f32 * (1.0 - share)) as u32));
-        Replay {
-            reactive: self,
-            sizes: planned.map(|planned| (planned, space - planned)),
-            told,
+    /// Records, for each share, the chance that a reactive copy lies on a request's path.
+    pub(super) fn set_on_path_chances(&mut self, chance_under: impl Fn(f32) -> f32) {
+        for (trial, share) in self.trials.iter_mut().zip(SHARES) {
+            trial.on_path_chance = chance_under(share);
         }
     }
 
-    /// Takes the reactive space out of `room`, which is by router. It goes where misses converge, because a copy
-    /// there is found without steering. `flows` gives each origin's requests by edge.
-    pub fn reserve<'a>(
+    /// Starts to replay a period. The last plan had `space` packets, and a use for no more than
+    /// `useful_replicas` of them. The edges got hints for `hinted_share` of the new copies.
+    pub(super) fn start_replay(
         &mut self,
-        room: &mut [u32],
-        flows: impl Iterator<Item = (&'a Origin, &'a [(RouterId, f32)])>,
-    ) {
-        // Per router: the requests that pass it, and those times their share of their origin's.
-        let (mut passing, mut through) = (vec![(0.0, 0.0); room.len()], vec![0.0f32; room.len()]);
-        for (origin, edges) in flows {
-            through.fill(0.0);
-            edges.iter().for_each(|&(edge, requests)| {
-                origin
-                    .tree
-                    .path(edge)
-                    .for_each(|on| through[on as usize] += requests)
-            });
-            let total = edges.iter().map(|edge| edge.1).sum::<f32>().max(1e-9);
-            passing
-                .iter_mut()
-                .zip(&through)
-                .for_each(|(sum, requests)| {
-                    *sum = (sum.0 + requests, sum.1 + requests * requests / total)
-                });
+        space: u32,
+        useful_replicas: u32,
+        hinted_share: f32,
+    ) -> Replay<'_> {
+        let divisions = SHARES.map(|share| {
+            let planned = useful_replicas.min((space as f32 * (1.0 - share)) as u32);
+            Division {
+                planned,
+                reactive: space - planned,
+            }
+        });
+        Replay {
+            reactive: self,
+            divisions,
+            hinted_share,
         }
-        let mut order: Vec<usize> = (0..room.len())
-            .filter(|&at| passing[at].1 > 0.0 && room[at] > 0)
-            .collect();
-        order.sort_by(|&a, &b| {
-            (room[a] as f32 / passing[a].1).total_cmp(&(room[b] as f32 / passing[b].1))
-        });
-        let (space, weight) = (
-            room.iter().map(|&room| room as f32).sum::<f32>(),
-            order
-                .iter()
-                .map(|&at| f64::from(passing[at].1))
-                .sum::<f64>(),
-        );
-        // In proportion to the second sum, and what a full router cannot take goes to the rest.
-        let split = |share: f32| {
-            let (mut left, mut weight) = (f64::from(space * share), weight);
-            let parts = order.iter().map(|&at| {
-                let part = ((left * f64::from(passing[at].1) / weight.max(1e-9)).round() as u32)
-                    .min(room[at])
-                    .min(left as u32);
-                (left, weight) = (left - f64::from(part), weight - f64::from(passing[at].1));
-                (at, part)
-            });
-            parts.collect::<Vec<_>>()
-        };
-        self.on_path = SHARES.map(|share| {
-            split(share)
-                .iter()
-                .map(|&(at, part)| part as f32 * passing[at].1 / passing[at].0)
-                .sum::<f32>()
-                / (space * share).max(1.0)
-        });
-        split(self.share())
-            .into_iter()
-            .for_each(|(at, part)| room[at] -= part);
+    }
+}
+
+/// How one share divides the space, in packets.
+#[derive(Clone, Copy)]
+struct Division {
+    planned: u32,
+    reactive: u32,
+}
+
+/// One period, as it would have gone under each share.
+pub(super) struct Replay<'a> {
+    reactive: &'a mut Reactive,
+    divisions: [Division; CHOICES],
+    hinted_share: f32,
+}
+
+impl Replay<'_> {
+    /// Credits the delay that the plan's replica of this rank saved to each share that keeps it.
+    #[inline]
+    pub(super) fn credit_replica(&mut self, rank: u32, saved: f32) {
+        for (trial, division) in self.reactive.trials.iter_mut().zip(&self.divisions) {
+            if rank < division.planned {
+                trial.score += f64::from(saved);
+            }
+        }
+    }
+
+    /// Plays one request against each share's cache. `rank` is that of the name's first replica,
+    /// and `saving` is the delay that a hit saves.
+    #[inline]
+    pub(super) fn play_request(&mut self, name: &mut ReplayState, rank: u32, saving: f32) {
+        name.requests = name.requests.saturating_add(1);
+        let is_surging = name.requests > SURGE_REQUESTS;
+        for (at, division) in self.divisions.iter().enumerate() {
+            let trial = &mut self.reactive.trials[at];
+            let was_cached = trial.cache.remove(name.stamps[at]);
+            let has_replica = rank < division.planned;
+            if has_replica {
+                name.stamps[at] = NO_STAMP;
+                continue;
+            }
+            let bit = 1 << at;
+            if was_cached || is_surging {
+                let was_hit_before = name.hit_bits & bit != 0;
+                let hinted = if was_hit_before {
+                    1.0
+                } else {
+                    self.hinted_share
+                };
+                let found = hinted + (1.0 - hinted) * trial.on_path_chance;
+                trial.score += f64::from(saving * found);
+                name.hit_bits |= bit;
+            } else {
+                name.hit_bits &= !bit;
+            }
+            name.stamps[at] = trial.cache.insert(division.reactive);
+        }
+    }
+
+    /// Switches to the best share, if it is enough better. Of equal shares the smallest is best.
+    pub(super) fn finish(self) {
+        let Reactive { chosen, trials } = self.reactive;
+        let mut best = 0;
+        for at in 1..CHOICES {
+            if trials[at].score.total_cmp(&trials[best].score).is_gt() {
+                best = at;
+            }
+        }
+        if trials[best].score > trials[*chosen].score * SWITCH_FACTOR {
+            *chosen = best;
+        }
+        for trial in trials {
+            trial.score *= SCORE_DECAY;
+        }
     }
 }

@@ -56,38 +56,42 @@ impl Line {
         routing.set_targets(&routers.iter().copied().collect());
         let mut zones = Zones::default();
         zones.update(&network, &routing, &routers);
-        let to_origin = zones.delays_along(routing.tree_to(0).unwrap(), 30 * MILLISECOND, 0.0);
+        let to_origin = zones.to_origin(routing.tree_to(0).unwrap(), 30 * MILLISECOND);
         Self { zones, to_origin }
     }
 
     fn zone(&self, router: usize) -> usize {
-        self.zones.of(router as RouterId).unwrap().into()
+        self.zones.zone_of(router as RouterId).unwrap().into()
     }
 
     fn greedy(&self, demand: &[Wanted]) -> Greedy<'_> {
         let mut candidates = Vec::new();
         let mut rates = Vec::new();
         for name in demand {
-            let mut row = vec![0.0; self.zones.width()];
+            let mut row = vec![0.0; self.zones.row_len()];
             for (router, rate) in name.rates.iter().enumerate() {
                 row[self.zone(router)] += rate;
             }
             rates.extend(row);
             candidates.push(Candidate {
                 rate: name.rates.iter().sum(),
-                held: name.held_at.iter().copied().collect(),
+                held_at: name.held_at.iter().copied().collect(),
                 ..Candidate::default()
             });
         }
-        let origin_delays = vec![self.to_origin.clone()];
-        Greedy::new(&self.zones, candidates, rates, origin_delays, 0.0)
+        let expected = ExpectedDemand {
+            candidates,
+            rates,
+            origin_delays: vec![self.to_origin.clone()],
+        };
+        Greedy::new(&self.zones, expected, 0.0)
     }
 
     /// The sites that the greedy gives each name, when `room` is all the space there is.
     fn place(&self, demand: &[Wanted], room: &[u32]) -> Vec<Vec<u32>> {
         let mut greedy = self.greedy(demand);
-        greedy.fill(room.to_vec(), false, 0..demand.len() as u32);
-        greedy.candidates.iter().map(sites_of).collect()
+        greedy.fill_shared(room.to_vec());
+        greedy.candidates().iter().map(sites_of).collect()
     }
 
     /// The delay per period that a placement saves, worked out without the greedy's arithmetic.
@@ -122,7 +126,11 @@ impl Line {
 }
 
 fn sites_of(candidate: &Candidate) -> Vec<u32> {
-    candidate.replicas.iter().map(|replica| replica.0).collect()
+    candidate
+        .replicas
+        .iter()
+        .map(|replica| replica.site)
+        .collect()
 }
 
 #[test]
@@ -169,6 +177,16 @@ fn a_replica_goes_where_its_name_is_asked_for() {
     assert_eq!(line.place(&demand, &[1, 1, 1]), [[2], [0]]);
 }
 
+/// The example at the top of `planned/mod.rs`.
+#[test]
+fn a_second_name_beats_a_second_replica_of_the_first() {
+    let line = Line::new(&[10.0]);
+    let demand = [wanted(&[6.0, 4.0]), wanted(&[0.0, 5.0])];
+    let placement = line.place(&demand, &[1, 1]);
+    assert_eq!(placement, [[0], [1]]);
+    assert_eq!(line.saving(&demand, &placement), 300.0 + 200.0);
+}
+
 #[test]
 fn a_held_replica_gives_way_only_to_a_clearly_better_one() {
     let line = Line::new(&[]);
@@ -198,12 +216,24 @@ fn dedicated_space_takes_the_best_further_replica_of_its_provider() {
     let line = Line::new(&[]);
     let demand = [9.0, 7.0, 5.0, 3.0].map(|rate| wanted(&[rate]));
     let mut greedy = line.greedy(&demand);
-    greedy.fill(vec![1], false, 0..4);
+    greedy.fill_shared(vec![1]);
     // The provider has every name but the second.
-    greedy.fill(vec![1], true, [0, 2, 3].into_iter());
-    let dedicated_flags = |candidate: &Candidate| -> Vec<bool> {
-        candidate.replicas.iter().map(|replica| replica.1).collect()
+    greedy.fill_dedicated(vec![1], &[0, 2, 3]);
+    let partitions_of = |candidate: &Candidate| -> Vec<Partition> {
+        candidate
+            .replicas
+            .iter()
+            .map(|replica| replica.partition)
+            .collect()
     };
-    let flags: Vec<Vec<bool>> = greedy.candidates.iter().map(dedicated_flags).collect();
-    assert_eq!(flags, [vec![false], vec![], vec![true], vec![]]);
+    let partitions: Vec<Vec<Partition>> = greedy.candidates().iter().map(partitions_of).collect();
+    assert_eq!(
+        partitions,
+        [
+            vec![Partition::Shared],
+            vec![],
+            vec![Partition::Dedicated],
+            vec![]
+        ]
+    );
 }

@@ -4,13 +4,21 @@ use super::*;
 
 const ZONES: usize = 8;
 const NAMES: usize = 2000;
-const ORIGIN: u64 = 1;
+const ORIGIN: NameKey = NameKey(1);
+
+fn one_request(zone: Zone) -> ZoneRequests {
+    ZoneRequests {
+        origin: ORIGIN,
+        zone,
+        count: 1.0,
+    }
+}
 
 /// Learns from twenty periods of requests. `zone_of` draws the zone of a request for a name.
-fn trained(zone_of: impl Fn(&mut fastrand::Rng, usize) -> u8) -> Locality {
+fn trained(zone_of: impl Fn(&mut fastrand::Rng, usize) -> Zone) -> Locality {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut locality = Locality::default();
-    let mut names = vec![Spread::default(); NAMES];
+    let mut names = vec![ZoneCounts::default(); NAMES];
     for _ in 0..20 {
         let mut requests = Vec::new();
         for _ in 0..500 {
@@ -18,7 +26,7 @@ fn trained(zone_of: impl Fn(&mut fastrand::Rng, usize) -> u8) -> Locality {
             requests.push((name, zone_of(&mut rng, name)));
         }
         for &(name, zone) in &requests {
-            locality.learn(ORIGIN, &names[name], zone, 1.0);
+            locality.learn(&names[name], one_request(zone));
         }
         for name in &mut names {
             name.decay();
@@ -26,17 +34,21 @@ fn trained(zone_of: impl Fn(&mut fastrand::Rng, usize) -> u8) -> Locality {
         for &(name, zone) in &requests {
             names[name].add(zone, 1.0);
         }
-        locality.end_period(requests.iter().map(|&(_, zone)| (ORIGIN, zone, 1.0)));
+        let by_origin: Vec<_> = requests
+            .iter()
+            .map(|&(_, zone)| one_request(zone))
+            .collect();
+        locality.end_period(&by_origin);
     }
     locality
 }
 
 /// The share of requests to expect from each zone, for a name that zone 0 has asked for once.
 fn shares_after_one_request(locality: &Locality) -> [f32; ZONES] {
-    let mut name = Spread::default();
+    let mut name = ZoneCounts::default();
     name.add(0, 1.0);
     let mut shares = [0.0; ZONES];
-    locality.spread(ORIGIN, &name, 1.0, &mut shares);
+    locality.divide_rate(ORIGIN, &name, 1.0, &mut shares);
     let total: f32 = shares.iter().sum();
     assert!((total - 1.0).abs() < 1e-3, "{shares:?}");
     shares
