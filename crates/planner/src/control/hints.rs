@@ -1,140 +1,238 @@
-//! Tells edges where names and flows are.
+//! From the routers' events to their hints.
 //!
-//! Every change of holder may concern every edge, so the work is paced: on a large network changes are gathered for
-//! longer, and what one batch cannot take waits for the next. A late hint costs a detour at worst.
+//! Events update the directory and the adoptions. A change of adopter is sent at the next flush. A
+//! change of holder waits for the next batch (`pace.rs`), and under `planned` is sent only if it is
+//! worth its bytes (`allowance.rs`).
 
-use cacheplane_model::message::Hints;
-use cacheplane_model::{ControllerMessage, MILLISECOND, Micros, RouterId};
+use cacheplane_model::message::{Events, Hints, limits};
+use cacheplane_model::{ControllerMessage, Micros, NameKey, RouterId};
 
-use super::allowance::ENTRY_BYTES;
-use super::{ControlPlane, FLUSH_DELAY};
-use crate::routing::Geography;
+use super::Outbox;
+use super::allowance::{Allowance, Announced};
+use super::pace::Pace;
+use super::planning::Planning;
+use super::sessions::Sessions;
+use super::stale::Stale;
+use crate::adoption::{AdopterHint, Adoptions};
+use crate::directory::Directory;
 use crate::routing::Origin;
+use crate::store_packets;
 
-/// Pairs of a name and an edge in one batch: of changes, and again of whole tables.
-const BATCH: usize = 250_000;
-/// Each edge past this many adds a millisecond between batches.
-const UNPACED_EDGES: usize = 64;
+/// A router is believed to hold up to this many times its store, plus [`SPARE_NAMES`]. A store that
+/// has just been made smaller still holds more for a moment.
+const STORE_FACTOR: u64 = 2;
+const SPARE_NAMES: u64 = 64;
 
-#[derive(Default)]
-pub(super) struct Pace {
-    /// When the next batch may go, and whether anything waits for it.
-    next: Micros,
-    waiting: bool,
-    /// The router to look at first for a whole table, so that each gets its turn.
-    turn: usize,
+pub(super) struct HintPublisher {
+    directory: Directory,
+    adoptions: Adoptions,
+    allowance: Allowance,
+    pace: Pace,
 }
 
-impl Pace {
-    pub fn due(&self) -> Option<Micros> {
-        self.waiting.then_some(self.next)
-    }
-}
-
-impl ControlPlane {
-    pub(super) fn send_hints(&mut self, router: RouterId, mut hints: Hints) {
-        while !hints.is_empty() {
-            let rest = |list: &mut Vec<_>| list.split_off(list.len().min(Hints::CHUNK));
-            let later = Hints {
-                reset: false,
-                holders: rest(&mut hints.holders),
-                adopters: rest(&mut hints.adopters),
-            };
-            self.outbox.push((
-                router,
-                ControllerMessage::Hints(std::mem::replace(&mut hints, later)),
-            ));
+impl HintPublisher {
+    pub(super) fn new(now: Micros) -> Self {
+        Self {
+            directory: Directory::default(),
+            adoptions: Adoptions::default(),
+            allowance: Allowance::new(now),
+            pace: Pace::default(),
         }
     }
 
-    pub(super) fn publish_hints(&mut self, now: Micros) {
-        let news = self.adoptions.take_changes();
-        if !news.is_empty() {
-            let concerned = self.connected().filter(|&router| {
-                self.routers[router as usize].is_edge || self.flow_slots(router) > 0
+    pub(super) fn directory(&self) -> &Directory {
+        &self.directory
+    }
+
+    pub(super) fn adoptions(&self) -> &Adoptions {
+        &self.adoptions
+    }
+
+    /// The budget of control bytes, for the caller to count traffic and periods into.
+    pub(super) fn allowance_mut(&mut self) -> &mut Allowance {
+        &mut self.allowance
+    }
+
+    /// Forgets what is known only by the routers' numbers, which are about to change.
+    pub(super) fn forget_router_numbers(&mut self) {
+        self.directory = Directory::default();
+        self.adoptions = Adoptions::default();
+        self.pace.cancel_all_tables();
+    }
+
+    /// A router that connects announces its whole store again, and needs all its hints.
+    pub(super) fn on_connect(&mut self, router: RouterId) {
+        self.directory.remove_router(router);
+        self.pace.queue_table(router);
+    }
+
+    /// A router without a session cannot renew its leases. Its copies stay listed.
+    pub(super) fn on_disconnect(&mut self, router: RouterId) {
+        self.adoptions.revoke(|adopter| adopter == router);
+        self.pace.cancel_table(router);
+    }
+
+    /// Takes a router's events. If it has claimed flows that others hold, it is told so at once.
+    pub(super) fn on_events(
+        &mut self,
+        now: Micros,
+        router: RouterId,
+        events: Events,
+        planning: &Planning,
+        outbox: &mut Outbox,
+    ) {
+        for key in events.evicted {
+            self.directory.remove_holder(router, key);
+        }
+        let store = store_packets(planning.network(), router);
+        let max_names = (STORE_FACTOR * store + SPARE_NAMES).min(limits::RIT_ENTRIES as u64);
+        for (names, announced) in [
+            (events.placed, Announced::Placed),
+            (events.proven, Announced::Proven),
+        ] {
+            for name in names {
+                let key = NameKey::of(name.as_name());
+                self.allowance.note_copy(key, announced);
+                self.directory.add_holder(now, router, name, max_names);
+            }
+        }
+        let max_flows = planning.max_flows(router);
+        let mut rivals = Vec::new();
+        for claim in events.claims {
+            if let Some(rival) = self.adoptions.claim(now, router, claim, max_flows) {
+                rivals.push(rival);
+            }
+        }
+        send_adopters(outbox, router, rivals);
+    }
+
+    /// When a batch is due or a lease ends, whichever is first.
+    pub(super) fn next_timeout(&self) -> Option<Micros> {
+        let times = [self.pace.due(), self.adoptions.next_expiry()];
+        times.into_iter().flatten().min()
+    }
+
+    pub(super) fn expire_leases(&mut self, now: Micros) {
+        self.adoptions.expire(now);
+    }
+
+    /// Sends the hints that are due. The planning must be up to date.
+    pub(super) fn publish(
+        &mut self,
+        now: Micros,
+        stale: &Stale,
+        planning: &Planning,
+        sessions: &Sessions,
+        outbox: &mut Outbox,
+    ) {
+        if stale.adopters {
+            self.adoptions.revoke(|adopter| {
+                planning.topology().is_cut_off(adopter) || planning.max_flows(adopter) == 0
             });
-            for router in concerned.collect::<Vec<_>>() {
-                self.send_hints(
-                    router,
-                    Hints {
-                        adopters: news.clone(),
-                        ..Hints::default()
-                    },
-                );
+        }
+        for router in stale.hint_tables.connected(sessions) {
+            self.pace.queue_table(router);
+        }
+        self.send_adopter_changes(planning, sessions, outbox);
+        if self.pace.allows_batch(now) && self.has_backlog() {
+            self.send_holder_changes(now, planning, sessions, outbox);
+            self.send_tables(planning, outbox);
+            self.pace.pause(now, planning.edges().all().len());
+        }
+        self.pace.set_backlog(self.has_backlog());
+    }
+
+    fn has_backlog(&self) -> bool {
+        self.directory.has_unpublished_changes() || self.pace.has_queued_tables()
+    }
+
+    /// Edges steer to adopters, and QoS routers must not claim what another has adopted.
+    fn send_adopter_changes(
+        &mut self,
+        planning: &Planning,
+        sessions: &Sessions,
+        outbox: &mut Outbox,
+    ) {
+        let changes = self.adoptions.take_changes();
+        if changes.is_empty() {
+            return;
+        }
+        for router in sessions.connected() {
+            if planning.edges().contains(router) || planning.max_flows(router) > 0 {
+                send_adopters(outbox, router, changes.clone());
             }
         }
-        if self.pace.next <= now && self.owes_hints() {
-            self.send_changes(now);
-            self.send_tables();
-            self.pace.next = now
-                + FLUSH_DELAY
-                + self.edges.len().saturating_sub(UNPACED_EDGES) as u64 * MILLISECOND;
-        }
-        self.pace.waiting = self.owes_hints();
     }
 
-    fn owes_hints(&self) -> bool {
-        self.directory.has_unpublished_changes()
-            || self
-                .routers
-                .iter()
-                .any(|state| state.connected && state.needs_hints)
-    }
+    fn send_holder_changes(
+        &mut self,
+        now: Micros,
+        planning: &Planning,
+        sessions: &Sessions,
+        outbox: &mut Outbox,
+    ) {
+        let geography = planning.geography();
+        let mut edges = planning.edges().all().to_vec();
+        edges.retain(|&edge| sessions[edge].connected);
 
-    fn send_changes(&mut self, now: Micros) {
-        self.allowance.fill(now);
-        let edges: Vec<RouterId> = self
-            .edges
-            .iter()
-            .copied()
-            .filter(|&edge| self.routers[edge as usize].connected)
-            .collect();
-        let mut reserved = 0.0;
-        let geography = Geography {
-            network: &self.network,
-            routing: &self.routing,
+        self.allowance.start_batch(now);
+        let is_worth_hints = |key: NameKey, origin: &Origin| {
+            let is_rationed = geography.scheme(origin).is_planned();
+            if is_rationed && !self.allowance.allows(key) {
+                return false;
+            }
+            self.allowance.promise_hints(edges.len());
+            true
         };
-        let worth_telling = |key, origin: &Origin| {
-            let allowed =
-                !geography.scheme(origin).is_planned() || self.allowance.allows(key, reserved);
-            reserved += f64::from(allowed) * ENTRY_BYTES * edges.len() as f64;
-            allowed
-        };
-        let names = BATCH.div_ceil(edges.len().max(1));
-        let holders = self
+        let max_names = Pace::names_per_batch(edges.len());
+        let by_edge = self
             .directory
-            .publish(geography, &edges, names, worth_telling);
-        for (edge, holders) in edges.into_iter().zip(holders) {
-            self.send_hints(
-                edge,
-                Hints {
-                    holders,
-                    ..Hints::default()
-                },
-            );
+            .publish(geography, &edges, max_names, is_worth_hints);
+        for (&edge, holders) in edges.iter().zip(by_edge) {
+            let hints = Hints {
+                holders,
+                ..Hints::default()
+            };
+            send(outbox, edge, hints);
         }
     }
 
-    fn send_tables(&mut self) {
-        let (count, mut spent) = (self.routers.len(), 0);
-        for at in (0..count).cycle().skip(self.pace.turn).take(count) {
-            let state = &mut self.routers[at];
-            if spent < BATCH && state.connected && std::mem::take(&mut state.needs_hints) {
-                let holders = match state.is_edge {
-                    true => self.directory.table(self.geography(), at as RouterId),
-                    false => Vec::new(),
-                };
-                (spent, self.pace.turn) = (spent + self.directory.len(), at + 1);
-                let adopters = self.adoptions.table();
-                self.send_hints(
-                    at as RouterId,
-                    Hints {
-                        reset: true,
-                        holders,
-                        adopters,
-                    },
-                );
-            }
+    fn send_tables(&mut self, planning: &Planning, outbox: &mut Outbox) {
+        let routers = planning.network().routers.len();
+        for router in self.pace.take_tables(routers, self.directory.len()) {
+            let holders = if planning.edges().contains(router) {
+                self.directory.table(planning.geography(), router)
+            } else {
+                Vec::new()
+            };
+            let hints = Hints {
+                reset: true,
+                holders,
+                adopters: self.adoptions.table(),
+            };
+            send(outbox, router, hints);
         }
+    }
+}
+
+fn send_adopters(outbox: &mut Outbox, router: RouterId, adopters: Vec<AdopterHint>) {
+    let hints = Hints {
+        adopters,
+        ..Hints::default()
+    };
+    send(outbox, router, hints);
+}
+
+/// Sends hints in messages of bounded size, and no message if there are none.
+fn send(outbox: &mut Outbox, router: RouterId, mut hints: Hints) {
+    let beyond_first_message = |list: &mut Vec<_>| list.split_off(list.len().min(Hints::CHUNK));
+    while !hints.is_empty() {
+        let rest = Hints {
+            reset: false,
+            holders: beyond_first_message(&mut hints.holders),
+            adopters: beyond_first_message(&mut hints.adopters),
+        };
+        outbox.push((router, ControllerMessage::Hints(hints)));
+        hints = rest;
     }
 }

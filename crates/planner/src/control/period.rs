@@ -1,143 +1,175 @@
-//! The period: poll the routers, gather their reports, and plan.
+//! The period's clock, which alternates between two states.
+//!
+//! It *waits* until the period is over, and then the routers are polled. It *gathers* their reports
+//! until all have come or a deadline has passed, and then the reports are handed to the planning.
 
 use std::collections::BTreeSet;
 
 use cacheplane_model::{ControllerMessage, Micros, Report, RouterId, SECOND};
 
-use super::{ControlPlane, Notice, PeriodSample};
-use crate::credibility::weigh;
+use super::sessions::Sessions;
+use super::{Outbox, PeriodSample};
+use crate::credibility::{self, WeightedReport};
 use crate::routing::Geography;
 
-/// The longest wait for a slow router, and no more than a quarter of the period.
-const PATIENCE: Micros = SECOND;
+/// The longest wait for a slow router's report.
+const MAX_WAIT: Micros = SECOND;
+/// The wait is also no longer than the period divided by this, so that most of a plan's period is
+/// still to come when it is made.
+const WAITS_PER_PERIOD: u64 = 4;
 
-pub(super) struct Round {
-    pub number: u64,
-    /// Routers that have been polled and have not answered.
-    pub awaited: BTreeSet<RouterId>,
-    /// A report that comes late counts in the next round.
-    pub reports: Vec<(RouterId, Report)>,
-    polled: Micros,
-    duration: Micros,
-    next_poll: Micros,
-    /// While reports are being gathered, when to go on without the rest.
-    deadline: Option<Micros>,
+/// What the clock calls for when it is due.
+pub(super) enum Step {
+    Poll,
+    EndPeriod,
 }
 
-impl Round {
-    pub fn first(now: Micros, period: Micros) -> Self {
+/// A period whose reports have been gathered.
+pub(super) struct EndedPeriod {
+    pub(super) duration: Micros,
+    /// In order of router and round.
+    pub(super) reports: Vec<WeightedReport>,
+}
+
+impl EndedPeriod {
+    pub(super) fn sample(&self) -> PeriodSample {
+        let mut demand = Vec::new();
+        for weighted in &self.reports {
+            for own in &weighted.report.demand {
+                demand.push((own.provider.clone(), weighted.router, own.outcomes));
+            }
+        }
+        PeriodSample {
+            duration: self.duration,
+            demand,
+        }
+    }
+}
+
+pub(super) struct PeriodClock {
+    /// The number of the last poll. The first is 1.
+    round: u64,
+    last_poll: Micros,
+    next_poll: Micros,
+    /// The time between the last two polls.
+    duration: Micros,
+    /// While reports are being gathered, when to go on without the rest.
+    deadline: Option<Micros>,
+    /// The routers that have been polled and have not answered.
+    awaited: BTreeSet<RouterId>,
+    /// The reports that have come since the last period ended, late ones included.
+    reports: Vec<(RouterId, Report)>,
+    /// For each router, its [`seen_by_neighbours`] when the last period ended.
+    seen_before: Vec<u64>,
+}
+
+impl PeriodClock {
+    pub(super) fn new(now: Micros, period: Micros) -> Self {
         Self {
-            number: 0,
+            round: 0,
+            last_poll: now,
+            next_poll: now + period,
+            duration: 0,
+            deadline: None,
             awaited: BTreeSet::new(),
             reports: Vec::new(),
-            polled: now,
-            duration: 0,
-            next_poll: now + period,
-            deadline: None,
+            seen_before: Vec::new(),
         }
     }
 
-    pub fn shorten(&mut self, now: Micros, period: Micros) {
+    /// Brings the next poll forward if it is more than one new `period` away.
+    pub(super) fn change_period(&mut self, now: Micros, period: Micros) {
         self.next_poll = self.next_poll.min(now + period);
     }
 
-    pub fn due(&self) -> Micros {
+    /// When the next step is due. Once all reports have come, that is a time in the past.
+    pub(super) fn due(&self) -> Micros {
         match self.deadline {
-            Some(_) if self.awaited.is_empty() => self.polled,
+            Some(_) if self.awaited.is_empty() => self.last_poll,
             Some(deadline) => deadline,
             None => self.next_poll,
         }
     }
+
+    pub(super) fn step_due(&self, now: Micros) -> Option<Step> {
+        if self.due() > now {
+            None
+        } else if self.deadline.is_some() {
+            Some(Step::EndPeriod)
+        } else {
+            Some(Step::Poll)
+        }
+    }
+
+    /// Starts a round, and asks every connected router for its report.
+    pub(super) fn poll(
+        &mut self,
+        now: Micros,
+        period: Micros,
+        sessions: &Sessions,
+        outbox: &mut Outbox,
+    ) {
+        self.round += 1;
+        self.duration = now - self.last_poll;
+        self.last_poll = now;
+        // A controller that has fallen behind does not try to catch up with short periods.
+        self.next_poll = (self.next_poll + period).max(now + period / 2);
+        self.deadline = Some(now + MAX_WAIT.min(period / WAITS_PER_PERIOD));
+        self.awaited = sessions.connected().collect();
+        for &router in &self.awaited {
+            outbox.push((router, ControllerMessage::Poll { round: self.round }));
+        }
+    }
+
+    pub(super) fn has_polled(&self, round: u64) -> bool {
+        round <= self.round
+    }
+
+    pub(super) fn add_report(&mut self, router: RouterId, report: Report) {
+        if report.round == self.round {
+            self.awaited.remove(&router);
+        }
+        self.reports.push((router, report));
+    }
+
+    pub(super) fn stop_waiting_for(&mut self, router: RouterId) {
+        self.awaited.remove(&router);
+    }
+
+    pub(super) fn discard_reports(&mut self) {
+        self.reports.clear();
+    }
+
+    /// Stops gathering, and weighs the reports against what the routers' neighbours saw.
+    pub(super) fn end_period(
+        &mut self,
+        geography: Geography<'_>,
+        sessions: &Sessions,
+    ) -> EndedPeriod {
+        self.deadline = None;
+        let mut reports = std::mem::take(&mut self.reports);
+        reports.sort_by_key(|(router, report)| (*router, report.round));
+        let seen: Vec<u64> = (0..sessions.all().len() as RouterId)
+            .map(|router| seen_by_neighbours(geography, sessions, router))
+            .collect();
+        let reports = credibility::weigh(reports, |router| {
+            let before = self.seen_before.get(router as usize).copied().unwrap_or(0);
+            seen[router as usize].saturating_sub(before)
+        });
+        self.seen_before = seen;
+        EndedPeriod {
+            duration: self.duration,
+            reports,
+        }
+    }
 }
 
-impl ControlPlane {
-    pub(super) fn advance_round(&mut self, now: Micros) {
-        if self.round.due() > now {
-            return;
-        }
-        if self.round.deadline.take().is_some() {
-            return self.end_period(now);
-        }
-        let (period, awaited) = (self.network.period(), self.connected().collect());
-        let round = &mut self.round;
-        (round.number, round.awaited, round.duration, round.polled) =
-            (round.number + 1, awaited, now - round.polled, now);
-        // A controller that has fallen behind does not try to catch up.
-        round.next_poll = (round.next_poll + period).max(now + period / 2);
-        round.deadline = Some(now + PATIENCE.min(period / 4));
-        self.outbox.extend(round.awaited.iter().map(|&router| {
-            (
-                router,
-                ControllerMessage::Poll {
-                    round: round.number,
-                },
-            )
-        }));
+/// The Interests that a router's neighbours say they have ever received from it.
+fn seen_by_neighbours(geography: Geography<'_>, sessions: &Sessions, router: RouterId) -> u64 {
+    let name = &geography.network.routers[router as usize].name;
+    let mut interests: u64 = 0;
+    for &neighbour in geography.routing.graph().neighbours(router) {
+        interests = interests.saturating_add(sessions[neighbour].interests_from(name));
     }
-
-    fn end_period(&mut self, now: Micros) {
-        let period = self.network.period();
-        let mut reports = std::mem::take(&mut self.round.reports);
-        reports.sort_by_key(|(router, report)| (*router, report.round));
-        let reports = weigh(reports, |router| self.witnessed(router));
-        self.seen_before = (0..self.routers.len() as RouterId)
-            .map(|router| self.received_from(router))
-            .collect();
-        self.demand.end_period(&self.network, &reports);
-        let told = self.allowance.end_period(
-            now,
-            self.round.duration,
-            self.network.planning.control_share,
-        );
-        self.find_edges();
-        self.stale.replicas |= self.planned.observe(
-            Geography {
-                network: &self.network,
-                routing: &self.routing,
-            },
-            &reports,
-            told,
-        );
-        if reports
-            .iter()
-            .any(|weighed| !weighed.report.demand.is_empty())
-        {
-            self.stale.rent.get_or_insert("demand moved");
-        }
-        let demand = reports.iter().flat_map(|weighed| {
-            weighed
-                .report
-                .demand
-                .iter()
-                .map(|demand| (demand.provider.clone(), weighed.router, demand.outcomes))
-        });
-        self.notices.push(Notice::Period(PeriodSample {
-            duration: self.round.duration,
-            demand: demand.collect(),
-        }));
-        for (state, router) in self.routers.iter_mut().zip(0..) {
-            if state.time_out(now.saturating_sub(period)) {
-                self.stale.routers.insert(router);
-            }
-        }
-    }
-
-    /// The Interests that a router's neighbours say they have ever received from it.
-    fn received_from(&self, router: RouterId) -> u64 {
-        let name = &self.network.routers[router as usize].name;
-        let faces = self
-            .routing
-            .graph()
-            .links(router)
-            .flat_map(|(neighbour, _)| &self.routers[neighbour as usize].status.faces);
-        faces
-            .filter(|face| face.neighbour.as_ref() == Some(name))
-            .fold(0, |sum, face| sum.saturating_add(face.received.interests))
-    }
-
-    /// The same, for this period.
-    fn witnessed(&self, router: RouterId) -> u64 {
-        self.received_from(router)
-            .saturating_sub(self.seen_before.get(router as usize).copied().unwrap_or(0))
-    }
+    interests
 }
