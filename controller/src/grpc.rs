@@ -1,7 +1,7 @@
 //! The controller's end of the control streams.
 //!
 //! Each agent holds one two-way gRPC stream to the leader, as `control.proto` defines it. This
-//! module admits the stream and carries its messages. What they mean is left to the engine.
+//! module admits the stream and carries its messages. What they mean is left to the driver.
 //!
 //! A stream is admitted in these steps, and refused with the status shown if one fails:
 //!
@@ -10,15 +10,15 @@
 //! 2. This controller must be the leader (UNAVAILABLE).
 //! 3. The first message must be a Hello, and arrive in time (INVALID_ARGUMENT).
 //! 4. The Hello must name the same router as the certificate (PERMISSION_DENIED).
-//! 5. The engine must accept that router, and open a session for it (NOT_FOUND).
+//! 5. The driver must accept that router, and open a session for it (NOT_FOUND).
 //!
-//! From then on the two directions are independent. The engine puts messages for the agent into the
+//! From then on the two directions are independent. The driver puts messages for the agent into the
 //! session's outbox, and gRPC sends them. A task of this module, the [`Reader`], decodes the
-//! agent's messages and submits them to the engine. An agent that sends too much is read more
+//! agent's messages and submits them to the driver. An agent that sends too much is read more
 //! slowly, but none of its messages is dropped.
 //!
 //! The reader ends the session when the stream breaks, a message cannot be decoded, the certificate
-//! stops being valid, or the controller stops. The engine can end it too. In every case the agent
+//! stops being valid, or the controller stops. The driver can end it too. In every case the agent
 //! goes on forwarding by its last policy, and connects again.
 
 mod server;
@@ -38,7 +38,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 pub(crate) use self::server::serve;
 use crate::access::{RateLimit, RouterCertificate};
-use crate::engine::{Engine, EngineHandle, OUTBOX_CAPACITY, SessionId};
+use crate::driver::{Driver, DriverHandle, OUTBOX_CAPACITY, SessionId};
 use crate::shared::Shared;
 
 /// How long a caller may take over its Hello, so that a silent one cannot hold a stream open.
@@ -48,7 +48,7 @@ const HELLO_TIMEOUT: Duration = Duration::from_secs(5);
 const CERTIFICATE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 /// How many messages a second are read from one agent, so that it cannot crowd the others out of
-/// the engine. An agent batches its events over 5 ms, and so sends far fewer.
+/// the driver. An agent batches its events over 5 ms, and so sends far fewer.
 const MESSAGES_PER_SECOND: u32 = 1000;
 /// How many messages may come at once: five seconds' worth.
 const MESSAGE_BURST: u32 = 5 * MESSAGES_PER_SECOND;
@@ -85,7 +85,7 @@ impl ControlService {
     /// Takes a new stream through the steps of admission, and starts its reader.
     async fn admit(&self, request: Request<Incoming>) -> Result<Outgoing, Status> {
         let certificate = self.authenticate(&request)?;
-        let engine = self.serving_engine()?;
+        let driver = self.serving_driver()?;
 
         let peer = request.remote_addr();
         let mut incoming = request.into_inner();
@@ -99,8 +99,8 @@ impl ControlService {
 
         let router = hello.router.clone();
         let (outbox, outgoing) = mpsc::channel(OUTBOX_CAPACITY);
-        let session = engine
-            .call(move |engine| engine.open_session(&hello, outbox))
+        let session = driver
+            .call(move |driver| driver.open_session(&hello, outbox))
             .await
             .ok_or_else(not_the_leader)?
             .map_err(Status::not_found)?;
@@ -109,7 +109,7 @@ impl ControlService {
         let reader = Reader {
             incoming,
             session,
-            engine,
+            driver,
             shared: self.shared.clone(),
             certificate,
             certificate_checks: tokio::time::interval(CERTIFICATE_CHECK_INTERVAL),
@@ -136,11 +136,11 @@ impl ControlService {
         Ok(Some(certificate))
     }
 
-    /// The engine, if this controller may serve agents.
-    fn serving_engine(&self) -> Result<EngineHandle, Status> {
+    /// The driver, if this controller may serve agents.
+    fn serving_driver(&self) -> Result<DriverHandle, Status> {
         let role = self.shared.current_role();
-        match role.engine {
-            Some(engine) if role.serving => Ok(engine),
+        match role.driver {
+            Some(driver) if role.serving => Ok(driver),
             _ => Err(not_the_leader()),
         }
     }
@@ -191,9 +191,9 @@ fn decode(message: v1::AgentMessage) -> Result<AgentMessage, Status> {
     AgentMessage::from_wire(message).map_err(|error| Status::invalid_argument(error.to_string()))
 }
 
-/// Reads an agent's stream for as long as it can, and then has the engine end the session.
+/// Reads an agent's stream for as long as it can, and then has the driver end the session.
 async fn run_session(reader: Reader, router: String) {
-    let engine = reader.engine.clone();
+    let driver = reader.driver.clone();
     let session = reader.session;
     let reason = reader.read_to_end().await;
     tracing::debug!(
@@ -201,15 +201,15 @@ async fn run_session(reader: Reader, router: String) {
         reason = reason.message(),
         "an agent's session ended"
     );
-    let end = move |engine: &mut Engine| engine.end_session(session, reason);
-    engine.submit(Box::new(end)).await;
+    let end = move |driver: &mut Driver| driver.end_session(session, reason);
+    driver.submit(Box::new(end)).await;
 }
 
-/// Carries one agent's messages to the engine.
+/// Carries one agent's messages to the driver.
 struct Reader {
     incoming: Incoming,
     session: SessionId,
-    engine: EngineHandle,
+    driver: DriverHandle,
     shared: Arc<Shared>,
     /// `None` if this controller runs without credentials.
     certificate: Option<RouterCertificate>,
@@ -228,7 +228,7 @@ impl Reader {
         }
     }
 
-    /// Passes the next message to the engine, and then pauses if the agent is past its limits.
+    /// Passes the next message to the driver, and then pauses if the agent is past its limits.
     async fn relay_one(&mut self) -> Result<(), Status> {
         let message = self.next_message().await?;
         let bytes = framed_size(&message);
@@ -236,8 +236,8 @@ impl Reader {
         if message.kind.is_some() {
             let message = decode(message)?;
             let session = self.session;
-            let handle = move |engine: &mut Engine| engine.handle_message(session, message, bytes);
-            if !self.engine.submit(Box::new(handle)).await {
+            let handle = move |driver: &mut Driver| driver.handle_message(session, message, bytes);
+            if !self.driver.submit(Box::new(handle)).await {
                 return Err(Status::unavailable("the controller no longer leads"));
             }
         }

@@ -1,4 +1,4 @@
-//! Decides which controller leads, and starts and stops the engine to match.
+//! Decides which controller leads, and starts and stops the driver to match.
 //!
 //! Several controllers may share one database, but only the leader serves agents. The leader is
 //! whoever holds the lease, a row in the database that runs out unless it is renewed. Every
@@ -7,13 +7,13 @@
 //! the grants, which another controller may have changed.
 //!
 //! Taking the lease begins a term, which has a higher epoch than any before it. During its term a
-//! controller runs an engine, whose policies all carry that epoch. A leader that froze may wake up
+//! controller runs a driver, whose policies all carry that epoch. A leader that froze may wake up
 //! and believe that it still leads, but it can do no harm: an agent refuses an epoch below the
 //! highest that it has seen, and the database refuses the history of an earlier term.
 //!
 //! A leader that cannot reach the database does not know whether it still leads. Once its lease
 //! must have run out, it ends the agents' sessions so that they can look for a new leader. It keeps
-//! its engine, and so all that the engine has learnt. When the database is back, it serves again if
+//! its driver, and so all that the driver has learnt. When the database is back, it serves again if
 //! nobody took the lease, and steps down otherwise.
 //!
 //! The rest of the controller sees all this as its [`Role`](crate::shared::Role).
@@ -26,7 +26,7 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use crate::engine::{Engine, EngineHandle};
+use crate::driver::{Driver, DriverHandle};
 use crate::shared::Shared;
 use crate::store::{Lease, Revision};
 use crate::{access, recorder};
@@ -175,15 +175,15 @@ impl Candidate {
         }
         self.shared.role.send_modify(|role| {
             role.database_down = database_down;
-            role.serving = role.engine.is_some() && !lease_lapsed;
+            role.serving = role.driver.is_some() && !lease_lapsed;
         });
 
         let stopped_serving = lease_lapsed && before.serving;
-        if stopped_serving && let Some(engine) = before.engine {
-            let end_sessions = |engine: &mut Engine| {
-                engine.end_all_sessions("the controller cannot renew its lease");
+        if stopped_serving && let Some(driver) = before.driver {
+            let end_sessions = |driver: &mut Driver| {
+                driver.end_all_sessions("the controller cannot renew its lease");
             };
-            engine.submit(Box::new(end_sessions)).await;
+            driver.submit(Box::new(end_sessions)).await;
         }
     }
 
@@ -195,16 +195,16 @@ impl Candidate {
     /// Ends the term, if there is one, and gives up the lease so that a standby can lead at once.
     async fn step_down(&mut self) {
         let held = self.held.take();
-        let mut engine = None;
+        let mut driver = None;
         self.shared.role.send_modify(|role| {
-            engine = role.engine.take();
+            driver = role.driver.take();
             role.serving = false;
             role.leader = None;
         });
 
-        if let Some(engine) = engine {
+        if let Some(driver) = driver {
             let finish_term = async {
-                engine.stop().await;
+                driver.stop().await;
                 self.term.join_next().await;
             };
             timeout(STEP_DOWN_TIMEOUT, finish_term).await.ok();
@@ -212,7 +212,7 @@ impl Candidate {
         self.term.shutdown().await;
         // A term that was still making its first plan may have begun to serve in the meantime.
         self.shared.role.send_modify(|role| {
-            role.engine = None;
+            role.driver = None;
             role.serving = false;
         });
 
@@ -224,8 +224,8 @@ impl Candidate {
     }
 }
 
-/// One term as the leader. It starts an engine from what the last leader left in the database, and
-/// ends when that engine has stopped and its history is saved.
+/// One term as the leader. It starts a driver from what the last leader left in the database, and
+/// ends when that driver has stopped and its history is saved.
 async fn run_term(
     shared: Arc<Shared>,
     lease: Lease,
@@ -240,34 +240,34 @@ async fn run_term(
     let epoch = lease.epoch as u64;
     let last_plan = last_plan.unwrap_or_default();
     let (recorder, writer) = recorder::new(shared.store.clone(), lease, last_plan, retention);
-    let engine = EngineHandle::start(revision, epoch, memory, recorder).await?;
+    let driver = DriverHandle::start(revision, epoch, memory, recorder).await?;
     shared.role.send_modify(|role| {
-        role.engine = Some(engine.clone());
+        role.driver = Some(driver.clone());
         role.serving = true;
     });
     drop(start_up);
 
     tokio::join!(
         writer.run(),
-        pass_on_networks(&shared, network_changes, &engine)
+        pass_on_networks(&shared, network_changes, &driver)
     );
     Ok(())
 }
 
-/// Gives the engine each new revision of the network, until the engine stops.
+/// Gives the driver each new revision of the network, until the driver stops.
 async fn pass_on_networks(
     shared: &Arc<Shared>,
     mut changes: watch::Receiver<Arc<Revision>>,
-    engine: &EngineHandle,
+    driver: &DriverHandle,
 ) {
     loop {
         tokio::select! {
-            () = engine.stopped() => return,
+            () = driver.stopped() => return,
             _ = changes.changed() => {}
         }
         // The task reads the network only when it runs, so it can never bring an older one.
         let shared = shared.clone();
-        let update = move |engine: &mut Engine| engine.set_network(&shared.network.current());
-        engine.submit(Box::new(update)).await;
+        let update = move |driver: &mut Driver| driver.set_network(&shared.network.current());
+        driver.submit(Box::new(update)).await;
     }
 }

@@ -1,22 +1,24 @@
 //! The controller: the service that plans a network's caches and tells each router what to do.
 //!
-//! One thread, the engine, owns the planner's control plane and publishes snapshots of it. All
+//! One thread, the driver, owns the planner's control plane and publishes snapshots of it. All
 //! else runs in tasks around that thread, so that nothing waits while a plan is being made.
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `leadership` | Decides whether this controller leads, and runs the engine while it does |
-//! | `engine` | Drives the control plane |
-//! | `grpc` | Carries the control streams between the agents and the engine |
+//! | `leadership` | Decides whether this controller leads, and runs the driver while it does |
+//! | `driver` | Drives the control plane |
+//! | `grpc` | Carries the control streams between the agents and the driver |
 //! | `rest` | Serves operators: the API, the dashboard, health and metrics |
-//! | `recorder` | Takes the engine's history to the database |
+//! | `recorder` | Takes the driver's history to the database |
 //! | [`store`] | The database |
 //! | [`access`] | Certificates, tokens and limits on rate |
+
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
 
 pub mod access;
 mod changes;
 mod dashboard;
-mod engine;
+mod driver;
 mod grpc;
 mod leadership;
 mod metrics;

@@ -26,7 +26,7 @@ pub(crate) fn page(shared: &Shared) -> String {
     let help = "The revision of the network";
     page.gauge("network_revision", help, &[], revision as f64);
 
-    if let Some(snapshot) = role.engine.map(|engine| engine.snapshot()) {
+    if let Some(snapshot) = role.driver.map(|driver| driver.snapshot()) {
         add_routers(&mut page, &snapshot.routers);
         for provider in &snapshot.providers {
             add_spending(&mut page, provider);

@@ -1,6 +1,6 @@
 //! Takes the control plane's notices to the database.
 //!
-//! The engine must never wait for the database. So its [`Recorder`] only adds to a batch in memory,
+//! The driver must never wait for the database. So its [`Recorder`] only adds to a batch in memory,
 //! and the [`Writer`], a task on another thread, takes that batch and stores it. While the database
 //! is down the batch grows, up to a limit.
 
@@ -59,7 +59,7 @@ fn lock(pending: &Mutex<Batch>) -> MutexGuard<'_, Batch> {
     pending.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The engine's end. Dropping it makes the writer store what is left and finish.
+/// The driver's end. Dropping it makes the writer store what is left and finish.
 pub(crate) struct Recorder {
     last_plan: PlanRecord,
     pending: Arc<Mutex<Batch>>,

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::access::{Grants, Identity};
 use crate::changes;
-use crate::engine::EngineHandle;
+use crate::driver::DriverHandle;
 use crate::store::{Revision, Store};
 
 /// What the election, the gRPC server and the HTTP server have in common.
@@ -66,9 +66,9 @@ impl Shared {
 /// Where a controller stands in the election.
 #[derive(Clone, Default)]
 pub(crate) struct Role {
-    /// The engine. A controller has one from its first plan as leader until it steps down.
-    pub engine: Option<EngineHandle>,
-    /// Whether agents are served. A leader that cannot renew its lease has an engine, but does not
+    /// The driver. A controller has one from its first plan as leader until it steps down.
+    pub driver: Option<DriverHandle>,
+    /// Whether agents are served. A leader that cannot renew its lease has a driver, but does not
     /// serve.
     pub serving: bool,
     /// Whether the last attempt to use the database failed.

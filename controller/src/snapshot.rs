@@ -1,6 +1,6 @@
 //! A copy of the control plane's state, in the form in which the REST API gives it.
 //!
-//! The engine publishes a new snapshot several times a second. Requests read the latest one, and so
+//! The driver publishes a new snapshot several times a second. Requests read the latest one, and so
 //! never wait while a plan is being made.
 
 use std::collections::HashMap;

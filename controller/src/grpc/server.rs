@@ -111,7 +111,7 @@ struct StreamRuntime {
 }
 
 impl StreamRuntime {
-    /// Starts a thread for every two processors, which leaves the rest to the engine and REST.
+    /// Starts a thread for every two processors, which leaves the rest to the driver and REST.
     fn start() -> std::io::Result<Self> {
         let processors = std::thread::available_parallelism().map_or(1, |count| count.get());
         let runtime = Builder::new_multi_thread()

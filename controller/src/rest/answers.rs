@@ -18,7 +18,7 @@ use super::guard::Author;
 use super::input::{find_provider, find_router, given, json_body, parse_name};
 use super::problem::{Problem, Result};
 use crate::changes::between_networks;
-use crate::engine::Engine;
+use crate::driver::Driver;
 use crate::prediction::{self, Prediction, Quote};
 use crate::snapshot::Snapshot;
 
@@ -58,11 +58,11 @@ async fn explain(
     Query(query): Query<ExplainQuery>,
 ) -> Result<Json<Explanation>> {
     let name = parse_name("name", &query.name)?;
-    let task = move |engine: &mut Engine| {
-        let edge = find_router(engine.plane.network(), &query.edge)?;
-        Ok(engine.plane.explain(name.as_name(), edge as RouterId))
+    let task = move |driver: &mut Driver| {
+        let edge = find_router(driver.plane.network(), &query.edge)?;
+        Ok(driver.plane.explain(name.as_name(), edge as RouterId))
     };
-    Ok(Json(api.on_engine(task).await?))
+    Ok(Json(api.on_driver(task).await?))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -231,16 +231,16 @@ async fn purge(
             limits::PREFIX_BYTES
         )));
     }
-    let task = move |engine: &mut Engine| {
-        let routers = engine.plane.purge(&prefix).len();
+    let task = move |driver: &mut Driver| {
+        let routers = driver.plane.purge(&prefix).len();
         tracing::info!(%prefix, author = ?author.name, routers, "purging");
         Ok(Purged {
             prefix: prefix.to_string(),
             routers,
-            unreached: disconnected_agents(&engine.plane),
+            unreached: disconnected_agents(&driver.plane),
         })
     };
-    Ok(Json(api.on_engine(task).await?))
+    Ok(Json(api.on_driver(task).await?))
 }
 
 fn disconnected_agents(plane: &ControlPlane) -> Vec<String> {

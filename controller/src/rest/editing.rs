@@ -24,7 +24,7 @@ use super::Api;
 use super::guard::Author;
 use super::problem::{Problem, Result, database};
 use crate::changes::between_networks;
-use crate::engine::Engine;
+use crate::driver::Driver;
 use crate::snapshot::Snapshot;
 use crate::store::{PlanRecord, Revision};
 use crate::{now_ms, timestamp};
@@ -168,7 +168,7 @@ impl Edit {
     ) -> Result<Response> {
         let (status, change) = match self.draft_and_store(modification).await? {
             Outcome::Stored(draft) => {
-                self.update_engine().await;
+                self.update_driver().await;
                 let change = Change {
                     revision: draft.revision(),
                     applied: true,
@@ -237,13 +237,13 @@ impl Edit {
         Ok(true)
     }
 
-    /// Waits until the engine has the latest network, so that the client's next read shows its
-    /// change. A standby has no engine, and the leader finds the change in the database.
-    async fn update_engine(&self) {
-        if let Ok(engine) = self.api.engine() {
+    /// Waits until the driver has the latest network, so that the client's next read shows its
+    /// change. A standby has no driver, and the leader finds the change in the database.
+    async fn update_driver(&self) {
+        if let Ok(driver) = self.api.driver() {
             let shared = self.api.shared.clone();
-            let update = move |engine: &mut Engine| engine.set_network(&shared.network.current());
-            engine.call(update).await;
+            let update = move |driver: &mut Driver| driver.set_network(&shared.network.current());
+            driver.call(update).await;
         }
     }
 

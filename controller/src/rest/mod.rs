@@ -6,13 +6,13 @@
 //! | Module | Routes | Source |
 //! |---|---|---|
 //! | `status`, `views` | The state of routers, providers and links | The latest snapshot |
-//! | `tables` | The RIT and the flows | The engine |
-//! | `answers` | Explain, quote, what-if and purge | The engine and the simulator |
+//! | `tables` | The RIT and the flows | The driver |
+//! | `answers` | Explain, quote, what-if and purge | The driver and the simulator |
 //! | `history` | Plans, changes, traffic and demand | The database |
 //! | `network`, `items` | The network, and changes to it | The database, through `editing` |
 //! | `credentials` | Tokens and revocations | The database |
 //!
-//! A standby has no engine and no snapshot, so it serves only the last three groups.
+//! A standby has no driver and no snapshot, so it serves only the last three groups.
 //!
 //! The doc comments of handlers, and of the types that they take and give, become the descriptions
 //! in the OpenAPI document. They are written for users of the API. The names of those handlers and

@@ -1,11 +1,11 @@
-//! What a handler is given to work with: the shared state, the engine, and a queue for long jobs.
+//! What a handler is given to work with: the shared state, the driver, and a queue for long jobs.
 
 use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 
 use super::problem::{Problem, Result};
-use crate::engine::{Engine, EngineHandle};
+use crate::driver::{Driver, DriverHandle};
 use crate::shared::Shared;
 use crate::snapshot::Snapshot;
 
@@ -31,27 +31,27 @@ impl Api {
         }
     }
 
-    /// The engine. On a standby, the error says where the leader is.
-    pub(super) fn engine(&self) -> Result<EngineHandle> {
+    /// The driver. On a standby, the error says where the leader is.
+    pub(super) fn driver(&self) -> Result<DriverHandle> {
         let role = self.shared.role.borrow();
-        match &role.engine {
-            Some(engine) => Ok(engine.clone()),
+        match &role.driver {
+            Some(driver) => Ok(driver.clone()),
             None => Err(Problem::standby(role.leader.as_deref())),
         }
     }
 
-    /// The engine's latest snapshot.
+    /// The driver's latest snapshot.
     pub(super) fn snapshot(&self) -> Result<Arc<Snapshot>> {
-        Ok(self.engine()?.snapshot())
+        Ok(self.driver()?.snapshot())
     }
 
-    /// Runs a task on the engine's thread, for what a snapshot cannot do. It may have to wait for a
+    /// Runs a task on the driver's thread, for what a snapshot cannot do. It may have to wait for a
     /// plan, and it holds up the agents' messages while it runs.
-    pub(super) async fn on_engine<T: Send + 'static>(
+    pub(super) async fn on_driver<T: Send + 'static>(
         &self,
-        task: impl FnOnce(&mut Engine) -> Result<T> + Send + 'static,
+        task: impl FnOnce(&mut Driver) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        match self.engine()?.call(task).await {
+        match self.driver()?.call(task).await {
             Some(result) => result,
             None => Err(Problem::standby(None)),
         }

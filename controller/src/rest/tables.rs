@@ -1,6 +1,6 @@
 //! The routes that list the Router Index Table (RIT) and the QoS flows.
 //!
-//! Both tables are too large for a snapshot, so they are read on the engine's thread. Both change
+//! Both tables are too large for a snapshot, so they are read on the driver's thread. Both change
 //! from moment to moment, so an offset would skip or repeat rows. The cursor is therefore the key
 //! of the last row that was given.
 
@@ -18,9 +18,9 @@ use super::input::{given, parse_name};
 use super::paging::{Page, PageQuery, Paging};
 use super::problem::Result;
 use crate::access::hex;
-use crate::engine::Engine;
+use crate::driver::Driver;
 
-/// The size of a page when no `limit` is given. It is small because the engine builds the page.
+/// The size of a page when no `limit` is given. It is small because the driver builds the page.
 const DEFAULT_ROWS: usize = 1000;
 
 pub(super) fn routes() -> OpenApiRouter<Api> {
@@ -69,13 +69,13 @@ async fn rit(
     Query(filter): Query<NameFilter>,
     paging: Paging,
 ) -> Result<Json<Page<RitEntry>>> {
-    let task = move |engine: &mut Engine| rit_page(engine, &filter, &paging);
-    Ok(Json(api.on_engine(task).await?))
+    let task = move |driver: &mut Driver| rit_page(driver, &filter, &paging);
+    Ok(Json(api.on_driver(task).await?))
 }
 
-fn rit_page(engine: &Engine, filter: &NameFilter, paging: &Paging) -> Result<Page<RitEntry>> {
-    let network = engine.plane.network();
-    let rows = engine.plane.holdings().map(|holding| Row {
+fn rit_page(driver: &Driver, filter: &NameFilter, paging: &Paging) -> Result<Page<RitEntry>> {
+    let network = driver.plane.network();
+    let rows = driver.plane.holdings().map(|holding| Row {
         key: Key {
             name: holding.name,
             router: holding.router,
@@ -86,8 +86,8 @@ fn rit_page(engine: &Engine, filter: &NameFilter, paging: &Paging) -> Result<Pag
     let entries = rows.iter().map(|Row { key, value }| RitEntry {
         name: key.name.to_string(),
         router: key.router_name(network).into(),
-        planned: engine.plane.is_pinned(key.router, key.name.as_name()),
-        since: engine.timestamp(value.since),
+        planned: driver.plane.is_pinned(key.router, key.name.as_name()),
+        since: driver.timestamp(value.since),
     });
     let items = entries.collect();
     Ok(Page { items, next })
@@ -123,13 +123,13 @@ async fn flows(
     Query(filter): Query<NameFilter>,
     paging: Paging,
 ) -> Result<Json<Page<FlowEntry>>> {
-    let task = move |engine: &mut Engine| flows_page(engine, &filter, &paging);
-    Ok(Json(api.on_engine(task).await?))
+    let task = move |driver: &mut Driver| flows_page(driver, &filter, &paging);
+    Ok(Json(api.on_driver(task).await?))
 }
 
-fn flows_page(engine: &Engine, filter: &NameFilter, paging: &Paging) -> Result<Page<FlowEntry>> {
-    let network = engine.plane.network();
-    let rows = engine.plane.flows().map(|adoption| Row {
+fn flows_page(driver: &Driver, filter: &NameFilter, paging: &Paging) -> Result<Page<FlowEntry>> {
+    let network = driver.plane.network();
+    let rows = driver.plane.flows().map(|adoption| Row {
         key: Key {
             name: &adoption.flow,
             router: adoption.router,
@@ -141,8 +141,8 @@ fn flows_page(engine: &Engine, filter: &NameFilter, paging: &Paging) -> Result<P
         flow: key.name.to_string(),
         class: value.class,
         router: key.router_name(network).into(),
-        since: engine.timestamp(value.since),
-        expires: engine.timestamp(value.expires),
+        since: driver.timestamp(value.since),
+        expires: driver.timestamp(value.expires),
     });
     let items = entries.collect();
     Ok(Page { items, next })

@@ -1,4 +1,4 @@
-//! The engine's table of sessions. A session is one control stream, from its Hello to its end, and
+//! The driver's table of sessions. A session is one control stream, from its Hello to its end, and
 //! a router has at most one.
 
 use cacheplane_model::RouterId;

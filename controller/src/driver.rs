@@ -1,8 +1,8 @@
-//! The engine: the thread that owns the control plane while this controller leads.
+//! The planner's driver: the thread that owns the control plane while this controller leads.
 //!
 //! The planner's [`ControlPlane`] decides everything that is said on the control streams: which
 //! policy each router gets, when to poll for reports, and which hints to send. It has no clock and
-//! no sockets. The engine gives it both, by repeating these steps:
+//! no sockets. The driver gives it both, by repeating these steps:
 //!
 //! 1. Deliver what the control plane has produced. Messages go to the agents' sessions, and
 //!    notices (plans, periods and routers' presences) go to the recorder, for the database.
@@ -10,11 +10,11 @@
 //! 3. Sleep until a task arrives, the control plane's timer is due, or a snapshot is due.
 //! 4. Run the tasks that have arrived, and then the timer if it is due.
 //!
-//! A task is a closure that another thread sends through an [`EngineHandle`]. It is the only way
-//! to reach the engine: the `grpc` module sends one for each message from an agent, and REST sends
+//! A task is a closure that another thread sends through a [`DriverHandle`]. It is the only way
+//! to reach the driver: the `grpc` module sends one for each message from an agent, and REST sends
 //! one for each question that a snapshot cannot answer. So the control plane needs no lock.
 //!
-//! The engine never waits for an agent. Each session has a bounded outbox, and an agent that lets
+//! The driver never waits for an agent. Each session has a bounded outbox, and an agent that lets
 //! it fill up loses its session. It then connects again and is sent its whole policy.
 
 mod handle;
@@ -31,7 +31,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::timeout_at;
 use tonic::Status;
 
-pub(crate) use self::handle::EngineHandle;
+pub(crate) use self::handle::DriverHandle;
 use self::sessions::Sessions;
 pub(crate) use self::sessions::{OUTBOX_CAPACITY, Outbox, SessionId};
 use crate::recorder::Recorder;
@@ -39,7 +39,7 @@ use crate::snapshot::Snapshot;
 use crate::store::Revision;
 use crate::{in_parallel, now_ms, timestamp};
 
-/// How many commands may wait for the engine. Further senders wait, which slows the reading of the
+/// How many commands may wait for the driver. Further senders wait, which slows the reading of the
 /// agents' streams.
 const INBOX_CAPACITY: usize = 4096;
 /// The shortest time between two snapshots. Ten a second look live to an operator.
@@ -48,18 +48,18 @@ const SNAPSHOT_INTERVAL: Micros = 100 * MILLISECOND;
 /// keeps the snapshots of a large network to under a tenth of the thread's time.
 const SNAPSHOT_PAUSE_FACTOR: Micros = 10;
 
-/// Work that another thread wants done on the engine's thread.
-pub(crate) type Task = Box<dyn FnOnce(&mut Engine) + Send>;
+/// Work that another thread wants done on the driver's thread.
+pub(crate) type Task = Box<dyn FnOnce(&mut Driver) + Send>;
 
-/// What arrives in the engine's inbox.
+/// What arrives in the driver's inbox.
 enum Command {
     Run(Task),
     Stop,
 }
 
 /// The control plane, with the clock and the sessions that drive it.
-pub(crate) struct Engine {
-    /// The control plane. Whatever a task makes it send is delivered before the engine sleeps.
+pub(crate) struct Driver {
+    /// The control plane. Whatever a task makes it send is delivered before the driver sleeps.
     pub plane: ControlPlane,
     /// The revision of the network that the control plane has.
     revision: i64,
@@ -74,7 +74,7 @@ pub(crate) struct Engine {
     next_snapshot: Micros,
 }
 
-impl Engine {
+impl Driver {
     /// Makes the first plan and the first snapshot.
     fn new(revision: &Revision, epoch: u64, memory: Memory, recorder: Recorder) -> Self {
         let plane = ControlPlane::new(0, revision.network.clone(), epoch, memory, in_parallel);
@@ -128,7 +128,7 @@ impl Engine {
         self.started.elapsed().as_micros() as Micros
     }
 
-    /// When the engine must wake even if no command arrives.
+    /// When the driver must wake even if no command arrives.
     fn next_deadline(&self) -> Instant {
         let mut deadline = self.plane.next_timeout();
         if self.snapshot_is_stale {
@@ -190,7 +190,7 @@ impl Engine {
         self.snapshots.send_replace(Arc::new(snapshot));
     }
 
-    /// Switches to a revision of the network, unless the engine has it already. The snapshot shows
+    /// Switches to a revision of the network, unless the driver has it already. The snapshot shows
     /// the new network by the time this returns.
     pub(crate) fn set_network(&mut self, revision: &Revision) {
         if revision.number == self.revision {
