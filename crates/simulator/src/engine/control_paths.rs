@@ -3,6 +3,9 @@
 //! The controller normally sits at one of the routers, and its messages follow the shortest path
 //! over the links that are up. Failures may leave a router with no such path.
 //!
+//! The controller is a machine of its own, which shares its router's links but does not fail with
+//! it. A fault of that router stops packets there, while control messages still get through.
+//!
 //! A stream may instead run outside the simulated network, over a connection of its own that never
 //! fails. That is so for every router if the scenario sets a control delay, and otherwise for the
 //! routers that the network does not join to the controller's even when all its links are up.
@@ -14,6 +17,7 @@ use petgraph::algo::dijkstra;
 use petgraph::graph::UnGraph;
 
 use super::links::{LaneId, Links};
+use super::router::Router;
 use crate::Scenario;
 
 /// The delay of a connection outside the network, if the scenario sets none.
@@ -78,7 +82,7 @@ impl ControlPaths {
     }
 
     /// Finds the paths again, after links have gone down or come back.
-    pub(super) fn update(&mut self, network: &Network, links: &Links) {
+    pub(super) fn update(&mut self, network: &Network, links: &Links, routers: &[Router]) {
         if let Way::Outside(_) = self.ways[self.controller_router as usize] {
             return;
         }
@@ -87,7 +91,15 @@ impl ControlPaths {
                 *way = Way::Cut(path);
             }
         }
-        let is_up = |link| !links[LaneId::forward(link)].outages.is_down();
+        let own_router = self.controller_router;
+        let own_router_is_down = routers[own_router as usize].outages.is_down();
+        let is_up = |link| {
+            let lane = LaneId::forward(link);
+            let is_own = links.sender(lane) == own_router || links[lane].receiver == own_router;
+            // A router that is down counts as one outage of each of its links.
+            let ignored = if is_own && own_router_is_down { 1 } else { 0 };
+            links[lane].outages.count() == ignored
+        };
         for (router, path) in shortest_paths(network, self.controller_router, &is_up) {
             self.ways[router] = Way::OverLinks(path);
         }

@@ -125,7 +125,10 @@ fn change_router(id: RouterId, router: &mut Router, phase: Phase, world: &mut Wo
 
 /// Moves the control streams to the links that are up, and closes those that have no path left.
 fn reroute_control_streams(routers: &mut [Router], world: &mut World) {
-    world.control.paths.update(&world.network, &world.links);
+    world
+        .control
+        .paths
+        .update(&world.network, &world.links, routers);
     for (router, id) in routers.iter_mut().zip(0..) {
         if world.control.paths.is_cut(id) {
             router.disconnect(world);

@@ -20,6 +20,10 @@ impl Outages {
         self.active > 0
     }
 
+    pub(super) fn count(&self) -> u32 {
+        self.active
+    }
+
     /// Notes that a fault begins or ends. Returns whether that took the thing down or brought it
     /// back.
     pub(super) fn record(&mut self, phase: Phase) -> bool {

@@ -86,3 +86,13 @@ fn a_stream_outlives_a_dead_link_if_it_has_another_way() {
         }
     }
 }
+
+#[test]
+fn the_controller_outlives_the_router_that_it_sits_at() {
+    let fault = Fault {
+        router: Some("r2".into()),
+        ..Fault::default()
+    };
+    let [during, _] = connected_through(scenario(line(5, ""), "planned", short_workload()), fault);
+    assert_eq!(during, [true, true, false, true, true]);
+}
