@@ -6,7 +6,7 @@ use cacheplane_forwarder::{FaceId, Outgoing, SendQueue};
 const FACE_LIMIT: usize = 4 << 20;
 /// Once all queues together hold this many bytes, each face gets only [`REDUCED_FACE_LIMIT`].
 const TOTAL_LIMIT: usize = 32 << 20;
-/// It still has room for a frame of the largest size, so no face is shut out by the others.
+/// It is room for about one frame of the largest size, so that no face is shut out by the others.
 const REDUCED_FACE_LIMIT: usize = 16 << 10;
 /// The bytes that a queued frame is charged beyond its buffer, so that tiny frames are not free.
 const FRAME_OVERHEAD: usize = 64;

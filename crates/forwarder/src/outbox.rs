@@ -51,7 +51,8 @@ pub struct Outgoing<'a> {
     pub shared: Option<&'a Rc<[u8]>>,
     /// The PIT token of the Interest that this answers. Empty if there is none.
     pub pit_token: &'a [u8],
-    /// The face that the packet came in by. `None` if this router made it, or had it in store.
+    /// The face that an Interest or Data came in by. It is `None` for a Nack and for Data from the
+    /// store. An Interest that fills a replica has an id here that no open face has.
     pub from: Option<FaceId>,
     /// Whether its QoS class lets it go first on a face that has a queue.
     pub prompt: bool,

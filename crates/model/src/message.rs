@@ -10,10 +10,10 @@
 //! agent                                   controller
 //!   |  When the stream opens:                 |
 //!   |------ Hello ---------------------------->  which router this is
+//!   |------ Surroundings, Events ------------->  local prefixes, lost links, stored names
 //!   <------ Policy (whole) -------------------|  what the router should do
 //!   |------ Reply ---------------------------->  applied, or refused and why
 //!   <------ Hints (with reset) ---------------|  all holders and adopters
-//!   |------ Surroundings, Events ------------->  local prefixes, lost links, stored names
 //!   |                                         |
 //!   |  Once in each period:                   |
 //!   <------ Poll -----------------------------|  ends the period
@@ -88,13 +88,14 @@ pub struct Hello {
     pub address: Option<Address>,
 }
 
-/// An agent's answer to a policy update. It is an ACK if `error` is `None`, and otherwise a NACK.
+/// An agent's answer to a policy update. The update was accepted if `error` is `None`, and
+/// otherwise refused.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Reply {
     /// The [`Version::number`] of the update that is answered. It lets the controller tell a late
     /// reply from the reply to its latest update.
     pub offered: u64,
-    /// The version that the router uses: the new one after an ACK, and the old one after a NACK.
+    /// The version that the router uses: the new one if it accepted, and the old one if it refused.
     pub in_use: Version,
     /// Why the update was refused.
     pub error: Option<String>,

@@ -111,7 +111,7 @@ impl Forwarder {
         }
     }
 
-    /// Removes up to `limit` stored packets under a prefix, and returns how many there were. It
+    /// Removes up to `limit` stored packets under a prefix, and returns how many it removed. It
     /// scans the store. Replicas that are still planned are fetched anew in the next period.
     pub fn purge(&mut self, now: Micros, prefix: Name<'_>, limit: usize) -> usize {
         let removed = self

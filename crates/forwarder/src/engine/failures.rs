@@ -1,7 +1,10 @@
 //! What happens to a pending Interest after a Nack, a timeout, or the loss of a face.
 //!
-//! An unsteered Interest tries any hop that it has not yet tried, and then fails. A steered one is
-//! first asked again without steering, so that a bad target never costs the request.
+//! After a Nack or the loss of a face, an unsteered Interest tries another hop if it has one. When
+//! its lifetime ends, it is dropped without a Nack.
+//!
+//! If a steered Interest is refused or is slow, its edge asks again without steering, so that a bad
+//! target never costs the request. Routers on the way only pass the Nack back.
 
 use cacheplane_model::Micros;
 use cacheplane_ndn::{Interest, NackReason};

@@ -9,8 +9,9 @@ use crate::fib::{Choices, Hop};
 use crate::pit::{Entry, EntryId, InRecord};
 use crate::{Carried, DropReason, FaceId, Outbox, Outgoing, Strategy};
 
-// While routes change, a managed prefix may briefly have no usable hop. A Nack would make many
-// consumers abort their transfer. So the Interest waits for up to this long, and looks this often.
+// While routes change, a prefix that the controller routes (a *managed* one) may briefly have no
+// usable hop. A Nack would make many consumers abort their transfer. So the Interest waits for up
+// to this long, and looks this often.
 const MAX_WAIT_FOR_HOP: Micros = 300 * MILLISECOND;
 const HOP_RETRY_INTERVAL: Micros = 20 * MILLISECOND;
 
@@ -95,7 +96,9 @@ impl Forwarder {
         let only_face = match (next_hop, entry.steer.target.get()) {
             (Some(face), _) => Some(face),
             (None, Some(target)) => self.face_toward(target, entry),
-            (None, None) if entry.has_hint => return self.hops_by_hint(entry),
+            (None, None) if entry.has_forwarding_hint => {
+                return self.hops_by_forwarding_hint(entry);
+            }
             (None, None) => return self.fib.lookup(&self.faces, entry.name()),
         };
         let mut choices = Choices::default();
@@ -119,7 +122,7 @@ impl Forwarder {
     }
 
     /// The hops of the first name in the forwarding hint that has a route.
-    fn hops_by_hint(&self, entry: &Entry) -> Choices {
+    fn hops_by_forwarding_hint(&self, entry: &Entry) -> Choices {
         let Ok(interest) = Interest::parse(&entry.wire) else {
             return Choices::default();
         };

@@ -7,8 +7,10 @@
 //! Nack, timeout, dead link -> failures -> another hop, or no steering, or a Nack goes back
 //! ```
 //!
-//! The pipelines name no caching scheme. They call the hooks of a placer and of the steerers, which
-//! the provider's scheme chooses.
+//! The pipelines name no caching scheme. They call the hooks of a *placer*, which decides where
+//! Data is kept, and of *steerers*, which decide where an Interest is sent. The provider's scheme
+//! chooses both. Between agents, an Interest carries a *trail* and Data a *provenance* for those
+//! hooks; see [`header`](crate::header).
 
 mod control;
 mod data;

@@ -62,7 +62,7 @@ impl Forwarder {
         }
         let rewrite = Rewrite {
             nonce: miss.nonce,
-            strip_hint: self.has_reached_its_region(miss.interest),
+            strip_forwarding_hint: self.has_reached_its_region(miss.interest),
             hop_counted: record.moved,
         };
         self.pit.set_interest(id, miss.interest, rewrite);

@@ -83,8 +83,8 @@ impl Forwarder {
         (first < Micros::MAX).then_some(first)
     }
 
-    /// Does a bounded share of the work that is due. If more is left, the next timeout is already
-    /// past. It is harmless to call this early.
+    /// Does a bounded share of the work that is due. If more is left, the next timeout is past or
+    /// very near. It is harmless to call this early.
     pub fn handle_timeout(&mut self, now: Micros, out: &mut impl Outbox) {
         for _ in 0..STEP_SIZE {
             let Some(id) = self.pit.due(now) else { break };

@@ -1,7 +1,8 @@
 //! Decides whether a new Interest gets an entry in the PIT.
 //!
-//! There are two rules. One face may not take so much of the table that others are shut out. And
-//! when the table is full, the operator's [`PitPolicy`] chooses between the newcomer and an entry.
+//! There are two rules. With QoS off or under `qlpcc`, one face's regular Interests may take at
+//! most eight ninths of the table. And when the table is full, the operator's [`PitPolicy`] chooses
+//! between the newcomer and an entry.
 
 use cacheplane_model::policy::Settings;
 use cacheplane_model::qos::PitPolicy;
@@ -57,7 +58,8 @@ pub(super) struct Admission {
     policy: PitPolicy,
     /// Under `prr`, regular Interests may use only this many entries.
     unreserved: usize,
-    /// Whether faces are held to a fair share. The baseline policies have no such rule.
+    /// Whether faces are held to a fair share. It is false if the operator has chosen `drop`, `prr`
+    /// or `eqpr`, whose papers have no such rule.
     is_fair: bool,
     /// For each face's slot, how many of the entries it created.
     entries_by_face: Vec<u32>,

@@ -36,8 +36,9 @@ pub(crate) struct InRecord {
     pub repeats: u32,
     /// When the last of those came.
     pub repeated_at: Micros,
-    /// Whether the request entered our network here, and so did not come from another agent. This
-    /// router then counts the request, and sees to it that steering does not lose it.
+    /// Whether the Interest came from anything but an agent: an application, an NFD, or this store
+    /// filling a replica. This router then asks again if steering fails, and counts the Interest as
+    /// a request unless it is a fill.
     pub at_edge: bool,
     /// Whether another face was already waiting when this one asked.
     pub joined: bool,
@@ -61,7 +62,7 @@ pub(crate) struct OutRecord {
 pub(crate) struct Rewrite {
     pub nonce: u32,
     /// Whether to remove the forwarding hint, because the Interest has reached the hint's region.
-    pub strip_hint: bool,
+    pub strip_forwarding_hint: bool,
     /// Whether the Interest comes from another entry, which has already lowered its HopLimit.
     pub hop_counted: bool,
 }
@@ -75,7 +76,7 @@ pub(super) struct Buffers {
 }
 
 pub(crate) struct Entry {
-    /// The latest Interest, as it is sent upstream.
+    /// The last Interest that was not suppressed, as it is sent upstream.
     pub wire: Vec<u8>,
     /// The hash of [`Entry::base_name`].
     pub hash: u64,
@@ -84,13 +85,13 @@ pub(crate) struct Entry {
     pub can_be_prefix: bool,
     pub must_be_fresh: bool,
     /// Whether the Interest has a forwarding hint, which is then routed in place of its name.
-    pub has_hint: bool,
+    pub has_forwarding_hint: bool,
     /// Whether the HopLimit has run out, so that only a local application may get the Interest.
     pub out_of_hops: bool,
     pub class: Class,
 
-    /// Empty when every downstream has been answered in another way. The entry then stays only so
-    /// that a late reply is not taken for unsolicited.
+    /// Empty if those who waited have moved to an unsteered entry, or were answered by Data from
+    /// another face. The entry then stays only so that a late reply is not taken for unsolicited.
     pub in_records: Vec<InRecord>,
     pub out_records: Vec<OutRecord>,
 
@@ -132,7 +133,7 @@ impl Entry {
             steer,
             can_be_prefix: interest.can_be_prefix,
             must_be_fresh: interest.must_be_fresh,
-            has_hint: false,
+            has_forwarding_hint: false,
             out_of_hops: false,
             class: newcomer.class,
             in_records: buffers.in_records,
@@ -173,7 +174,8 @@ impl Entry {
 
     #[inline]
     pub(super) fn set_interest(&mut self, interest: &Interest<'_>, rewrite: Rewrite) {
-        let nonce_at = interest.write_forwarded(&mut self.wire, rewrite.nonce, rewrite.strip_hint);
+        let nonce_at =
+            interest.write_forwarded(&mut self.wire, rewrite.nonce, rewrite.strip_forwarding_hint);
         self.nonce_at = nonce_at as u16;
         if rewrite.hop_counted {
             // Undo the second lowering of the HopLimit.
@@ -182,7 +184,7 @@ impl Entry {
         }
         let last_hop_limit = if rewrite.hop_counted { 0 } else { 1 };
         self.out_of_hops = interest.hop_limit() == Some(last_hop_limit);
-        self.has_hint = interest.has_forwarding_hint() && !rewrite.strip_hint;
+        self.has_forwarding_hint = interest.has_forwarding_hint() && !rewrite.strip_forwarding_hint;
         self.base_name_len = interest.base_name().as_bytes().len() as u16;
 
         // The name is the first element of an Interest.

@@ -112,7 +112,7 @@ impl Fixture {
         self.pit[id].expires = ask.lifetime;
         let rewrite = Rewrite {
             nonce: 1,
-            strip_hint: false,
+            strip_forwarding_hint: false,
             hop_counted: false,
         };
         self.pit.set_interest(id, &interest, rewrite);

@@ -1,15 +1,19 @@
 //! The reactive half of `planned`: what a router does with Data that is not one of its replicas.
 //!
 //! The controller plans replicas for the demand that it can predict, and leaves the rest of each
-//! store to two rules.
+//! store to three rules.
 //!
 //! **One copy of everything.** Data from the origin is kept by one router on its path: the one
-//! whose next victim has gone unused for longest. The unpinned space of all the routers thus acts
-//! much like one large LRU cache.
+//! whose next victim has gone unused for longest. On its way up, the Interest collects each
+//! router's idle time as a *bid*, and the Data names the highest bidder. The unpinned space of all
+//! the routers thus acts much like one large LRU cache.
+//!
+//! **Free space is used.** A router that need evict nothing keeps any Data that passes, except
+//! another router's fill. It announces that copy only once it is hit.
 //!
 //! **More copies of a surge.** A name that passes a router again and again within a period is kept
-//! there too, if that clearly saves more delay than the eviction loses. This meets a flash crowd
-//! long before the next plan can.
+//! there too, if that clearly saves more delay than the eviction loses. A strong surge may even
+//! release an idle replica. This meets a flash crowd long before the next plan can.
 
 use cacheplane_model::MILLISECOND;
 

@@ -5,10 +5,11 @@
 //! 1. **Fill.** The plan adds its name. Unless the store has the packet, the router asks for it.
 //! 2. **Pin.** Once in the store, the packet is pinned, and no replacement policy can evict it.
 //! 3. **Release.** The plan drops the name. The packet becomes an ordinary copy, which goes on
-//!    answering Interests until it is evicted.
+//!    answering Interests until it is evicted. A strong surge of another name may also release an
+//!    idle replica early. The router then fills it again after the next poll.
 //!
 //! A plan describes the demand of its time. So when the controller has been silent for a while, the
-//! router pins nothing more, and releases the replicas that are not being used.
+//! router stops pinning Data that passes, and releases the replicas that are not being used.
 //!
 //! All of this is done a few replicas at a time, so that a large plan does not hold packets up.
 
@@ -25,7 +26,8 @@ use crate::store::{Position, Space, Store};
 
 /// A replica is asked for in at most this many periods, since its origin may never give it.
 const MAX_ATTEMPTS: u8 = 3;
-/// The plan is old after this many periods have ended with no poll from the controller.
+/// The plan is old once the router has ended this many periods by itself. The first of them lasts
+/// twice as long, so that is three periods after the last poll.
 const SILENT_PERIODS_UNTIL_OLD: u32 = 2;
 /// Under an old plan, a replica may be idle for this many periods, divided by the periods of
 /// silence. So the older the plan, the sooner an idle replica gives up its space.
@@ -128,7 +130,8 @@ impl Replicas {
             },
         );
         if pin.source.is_some() {
-            // The source's own replica may be the one that is moving, and may soon be evicted.
+            // Fill it first: the source may be releasing this very replica, and could evict it
+            // soon.
             self.to_fill.push_front(hash);
         } else {
             self.to_fill.push_back(hash);

@@ -42,7 +42,7 @@ const MAX_NAMES_PER_SEARCH: usize = 256;
 const REPLICA_SAMPLE: u32 = 8;
 
 // Requests are remembered for far more names than the store holds, since a policy that counts them
-// must also know the names that it has turned away. The bounds keep the table under 4 MiB.
+// must also know the names that it has turned away. The bounds keep the table within 4 MiB.
 const HISTORY_PER_PACKET: usize = 64;
 const MIN_HISTORY: usize = 1 << 12;
 const MAX_HISTORY: usize = 1 << 19;
@@ -305,7 +305,7 @@ impl Store {
     }
 
     /// Removes up to `limit` packets under a prefix, shows each to `removed`, and returns how many
-    /// there were. It scans the whole store, so only an operator may cause it.
+    /// it removed. It scans the whole store, so only an operator may cause it.
     pub(crate) fn purge(
         &mut self,
         prefix: Name<'_>,

@@ -35,7 +35,7 @@ const BYTES_PER_HINT: f64 = 26.0;
 pub(super) enum Announced {
     /// It has been stored.
     Placed,
-    /// It is a replica, or has been hit.
+    /// It is a replica, has been hit, was kept for a surge, or is announced again on a new stream.
     Proven,
 }
 

@@ -10,17 +10,20 @@
 //!   | -- Hello: my name, my version ----------> |
 //!   | -- Surroundings ------------------------> |   and again whenever they change
 //!   | <----------------- Policy 7, whole ------ |
-//!   | -- Reply: ACK 7 ------------------------> |
+//!   | -- Reply: 7 accepted -------------------> |
 //!   | <----------------- Hints, all of them --- |
 //!   |                                           |
 //!   | <----------------- Poll, round 1 -------- |   every period
 //!   | -- Report, round 1 ---------------------> |
 //!   | <----------------- Policy 12, since 7 --- |   only if something has changed
-//!   | -- Reply: ACK 12 -----------------------> |
+//!   | -- Reply: 12 accepted ------------------> |
 //!   |                                           |
 //!   | -- Events: I now hold /a ---------------> |   at any time
 //!   |                                           | -- Hints: /a is there --> the edges
 //! ```
+//!
+//! After the Hello, neither side waits for the other. Only a Reply must follow its Policy, and a
+//! Report its Poll.
 //!
 //! **Hello.** The agent speaks first. It names its router and the version of the policy that it is
 //! using. This opens a *session*, which replaces any that the router had. The controller assumes
@@ -31,8 +34,9 @@
 //! *delta*, which has only the changes and names the version that it builds on. A router whose
 //! policy has not changed is sent nothing.
 //!
-//! **ACK and NACK.** The router applies an update completely or not at all, and replies with the
-//! version that it is then using. A reply with an error is a NACK, and any other is an ACK.
+//! **Replies.** The router applies an update completely or not at all, and replies with the version
+//! that it is then using. A reply with an error is a refusal, and any other is an acceptance. (The
+//! API calls a refusal a `nack`. It has nothing to do with NDN's Nack packet.)
 //!
 //! - If a delta did not build on the router's version, the whole policy is sent again at once.
 //! - If the router found the policy invalid, it keeps its old one. It is sent nothing more until
@@ -41,7 +45,8 @@
 //!
 //! **Versions and epochs.** A version is an epoch and a number. The number rises with every policy
 //! sent to any router. The epoch is higher for each controller that takes over, and a router
-//! refuses an epoch below the one it has. So a leader that has been replaced can do no harm.
+//! refuses a policy whose epoch is below that of its policy in use. So a leader that has been
+//! replaced cannot undo its successor's policy.
 //!
 //! **Poll and report.** At the end of each period the controller polls every router, which keeps
 //! all their periods in step. A router answers with a report of its consumers' requests and its own

@@ -2,6 +2,8 @@
 //!
 //! It *waits* until the period is over, and then the routers are polled. It *gathers* their reports
 //! until all have come or a deadline has passed, and then the reports are handed to the planning.
+//! For a router, the poll ends the period. Here, the period ends a little later, when the gathering
+//! stops.
 
 use std::collections::BTreeSet;
 

@@ -101,7 +101,7 @@ impl Planning {
     }
 
     /// Redoes the stale steps, and marks what must be sent as a result. Returns a notice if the
-    /// plan has changed.
+    /// cores, the matching or the rented space have changed.
     pub(super) fn refresh(
         &mut self,
         stale: &mut Stale,

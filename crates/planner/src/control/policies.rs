@@ -28,7 +28,8 @@ const STEER_MARGIN: Micros = 100 * MILLISECOND;
 /// The wait is rounded up to a multiple of this, so that small changes of route do not change it.
 const STEER_TIMEOUT_STEP: Micros = 50 * MILLISECOND;
 
-/// The names in an edge's sketch when only the providers' popularity is estimated from them.
+/// An edge counts its most requested names in a table of fixed size, its *sketch*. This size is
+/// enough to estimate the providers' popularity.
 const MIN_REPORT_NAMES: usize = 512;
 /// Under `planned`, a sketch has this many names for each packet of space in the network.
 const REPORT_NAMES_PER_PACKET: usize = 4;

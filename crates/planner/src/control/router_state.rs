@@ -131,7 +131,7 @@ impl RouterState {
         Some(update)
     }
 
-    /// Takes an ACK or a NACK.
+    /// Takes the reply to a policy: an acceptance or a refusal.
     pub(super) fn on_reply(&mut self, reply: Reply) -> AfterReply {
         self.version = self.version.max(reply.in_use);
         let last_number = self.offer.as_ref().map(|offer| offer.policy.version.number);

@@ -2,8 +2,9 @@
 //!
 //! A plan cannot foresee bursts or new names, and an ordinary LRU cache catches some of them. How
 //! much space that deserves depends on the traffic, so it is measured. Reports say when in the
-//! period each name was asked for, and the period is replayed against each of nine shares. Under a
-//! share, the end of the last plan is given up, and one LRU cache of that size takes its place.
+//! period each name was asked for, and the period is replayed against each of nine shares. To try a
+//! share, the replicas that the last plan chose last are dropped until that share is free, and one
+//! LRU cache takes their space.
 //!
 //! ```text
 //! score = Σ over the replicas that are kept:  requests × saving per request
@@ -24,8 +25,8 @@ const INITIAL_CHOICE: usize = 2;
 const SCORE_DECAY: f64 = 0.92;
 /// A change of share moves many replicas, so the new share must score this many times the old.
 const SWITCH_FACTOR: f64 = 1.001;
-/// Routers keep a surging name whatever the share. So after this many requests for a name in one
-/// period, the rest count as hits.
+/// Routers keep a surging name whatever the share. So a name's replayed requests beyond this many
+/// in a period count as hits. One report gives at most six, so that takes two reports or more.
 const SURGE_REQUESTS: u8 = 8;
 
 /// What the replay remembers of one name.

@@ -267,8 +267,8 @@ impl<'a> Greedy<'a> {
         }
     }
 
-    /// The score of a copy that is already there. It also spares a fetch, which is worth about the
-    /// saving on one of all the requests that come in the payback time.
+    /// The score of a copy that is already there. It spares a fetch, which is worth about one
+    /// request's saving (`saving / rate`), spread over [`PAYBACK_PERIODS`].
     #[inline]
     fn with_bonus(&self, candidate: &Candidate, saving: f32) -> f32 {
         let fetch_share = 1.0 / (candidate.rate * PAYBACK_PERIODS);
