@@ -1,12 +1,9 @@
 //! The `bench` command, which measures the throughput and latency of a forwarder on this machine.
 //!
-//! A consumer and a producer ([`load`]) share one thread and one processor core. The forwarder
+//! A consumer and a producer ([`Load`]) share one thread and one processor core. The forwarder
 //! between them ([`target`]) gets another core, if this program starts it. One *exchange* is an
 //! Interest from the consumer and the Data that answers it.
 
-mod copy_loop;
-mod load;
-mod port;
 mod procfs;
 mod target;
 
@@ -15,10 +12,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use cacheplane_load::{Load, Names, REPEATED_NAMES};
 use cacheplane_model::Scheme;
 use serde::Serialize;
 
-use self::load::{Load, Names, REPEATED_NAMES};
 use self::target::Target;
 use crate::input::parse_address;
 use crate::output::{self, ABSENT, percent, table};

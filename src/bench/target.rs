@@ -11,6 +11,7 @@ use cacheplane_agent::management::fields::{FACE_ID, Fields, URI};
 use cacheplane_agent::sys::pin_to_core;
 use cacheplane_agent::{Agent, Controllers, Options};
 use cacheplane_controller::Controller;
+use cacheplane_load::{Ports, Socket, copy_loop};
 use cacheplane_model::network::{Provider, Router};
 use cacheplane_model::qos::Qos;
 use cacheplane_model::{Capacity, Network, Scheme};
@@ -18,8 +19,7 @@ use cacheplane_ndn::NameBuf;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
-use super::port::{Ports, Socket};
-use super::{Args, copy_loop, procfs};
+use super::{Args, procfs};
 
 /// The name of the only router in the network that `--scheme` sets up.
 const ROUTER: &str = "bench";

@@ -11,14 +11,14 @@ use std::os::unix::net::UnixStream;
 use cacheplane_agent::sys;
 use mio::{Events, Interest, Poll, Token};
 
-use super::port::{
+use crate::port::{
     DATAGRAM_BYTES, Ports, READ_BUFFER_BYTES, SEGMENTATION_OFFLOAD, Socket, configure_socket,
     unless_blocked,
 };
 
 /// Starts a thread that copies between two Unix streams until either is closed, and returns the
 /// load's ends of them.
-pub(super) fn start_unix() -> io::Result<Ports> {
+pub fn start_unix() -> io::Result<Ports> {
     let (consumer, from_consumer) = UnixStream::pair()?;
     let (producer, from_producer) = UnixStream::pair()?;
     let ports = Ports::new(Socket::Unix(consumer), Socket::Unix(producer))?;
@@ -103,7 +103,7 @@ impl Side {
 
 /// Starts a thread that relays datagrams between two UDP sockets, and returns those sockets.
 /// The thread lasts as long as the process.
-pub(super) fn start_udp() -> io::Result<Ports> {
+pub fn start_udp() -> io::Result<Ports> {
     let bind = || UdpSocket::bind((Ipv4Addr::LOCALHOST, 0));
     let relay = bind()?;
     let consumer = bind()?;

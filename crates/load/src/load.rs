@@ -11,10 +11,10 @@ use cacheplane_ndn::data::DATA;
 use cacheplane_ndn::interest::INTEREST;
 use cacheplane_ndn::{DataBuilder, Frame, InterestBuilder, LpHeader, NameBuf, tlv};
 
-use super::port::{Port, Ports};
+use crate::port::{Port, Ports};
 
 /// How many names [`Names::Repeated`] goes through. They all fit in a store of the default size.
-pub(super) const REPEATED_NAMES: u64 = 10_000;
+pub const REPEATED_NAMES: u64 = 10_000;
 /// Stands in for the number while a template is built, so that its place can be found.
 const PLACEHOLDER: [u8; 8] = *b"########";
 /// An hour, which is as long as a measurement can be.
@@ -35,7 +35,8 @@ const WINDOW_PARTS: u64 = 4;
 
 /// Which names the consumer asks for.
 #[derive(Clone, Copy)]
-pub(super) enum Names {
+#[non_exhaustive]
+pub enum Names {
     /// No name is asked for twice, so every Interest reaches the producer.
     AlwaysNew,
     /// The same names are asked for in turn, so that a store can answer.
@@ -81,21 +82,22 @@ fn number_in(frame: &Frame<'_>, packet_type: u64) -> Option<u64> {
 
 /// What happened during one run of the load.
 #[derive(Default)]
-pub(super) struct Tally {
+pub struct Tally {
     /// Data packets that the consumer received.
-    pub(super) answered: u64,
+    pub answered: u64,
     /// Interests that the producer answered.
-    pub(super) produced: u64,
+    pub produced: u64,
     /// Interests that were refused or timed out.
-    pub(super) lost: u64,
-    pub(super) elapsed: Duration,
+    pub lost: u64,
+    /// How long the run took.
+    pub elapsed: Duration,
     sampled_round_trips: Vec<Duration>,
 }
 
 impl Tally {
     /// The round trip, in microseconds, that this share of the samples stayed under. It is 0 if
     /// there are no samples.
-    pub(super) fn percentile_us(&mut self, share: f64) -> f64 {
+    pub fn percentile_us(&mut self, share: f64) -> f64 {
         let samples = &mut self.sampled_round_trips;
         samples.sort_unstable();
         let rank = (samples.len() as f64 * share) as usize;
@@ -106,7 +108,7 @@ impl Tally {
 }
 
 /// A consumer that keeps a window of Interests in flight, and a producer that answers them.
-pub(super) struct Load {
+pub struct Load {
     consumer: Port,
     producer: Port,
     interest: Template,
@@ -123,7 +125,7 @@ pub(super) struct Load {
 
 impl Load {
     /// The forwarder must already route `prefix` to the producer's port.
-    pub(super) fn new(
+    pub fn new(
         ports: Ports,
         prefix: &NameBuf,
         content_bytes: usize,
@@ -155,12 +157,12 @@ impl Load {
     }
 
     /// The bytes of one Data packet on the wire.
-    pub(super) fn data_size(&self) -> usize {
+    pub fn data_size(&self) -> usize {
         self.data.wire.len()
     }
 
     /// Runs for at least this long, and until at least this many Interests have been answered.
-    pub(super) fn run(&mut self, duration: Duration, exchanges: u64) -> anyhow::Result<Tally> {
+    pub fn run(&mut self, duration: Duration, exchanges: u64) -> anyhow::Result<Tally> {
         let mut tally = Tally::default();
         let began = Instant::now();
         let mut silent_since = began;

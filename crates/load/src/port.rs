@@ -8,29 +8,37 @@ use cacheplane_agent::sys;
 use cacheplane_ndn::tlv;
 
 /// The room for one datagram: the largest NDN packet, of 8,800 bytes, and its link header.
-pub(super) const DATAGRAM_BYTES: usize = 9216;
+pub(crate) const DATAGRAM_BYTES: usize = 9216;
 /// The room for one read, which is a whole batch of datagrams.
-pub(super) const READ_BUFFER_BYTES: usize = sys::BATCH * DATAGRAM_BYTES;
+pub(crate) const READ_BUFFER_BYTES: usize = sys::BATCH * DATAGRAM_BYTES;
 /// Has [`sys::send`] use the kernel's UDP segmentation offload, as the agent does.
-pub(super) const SEGMENTATION_OFFLOAD: bool = true;
+pub(crate) const SEGMENTATION_OFFLOAD: bool = true;
 /// The size to ask for of each of the kernel's buffers, so that a window of large packets fits.
 const KERNEL_BUFFER_BYTES: usize = 4 << 20;
 
 /// A connection to the forwarder.
-pub(super) enum Socket {
+#[non_exhaustive]
+pub enum Socket {
+    /// A stream that is already connected.
     Unix(UnixStream),
-    Udp { socket: UdpSocket, peer: SocketAddr },
+    /// Datagrams to and from one address.
+    Udp {
+        /// The load's own socket.
+        socket: UdpSocket,
+        /// The forwarder's address.
+        peer: SocketAddr,
+    },
 }
 
 /// The two ends of the load.
-pub(super) struct Ports {
-    pub(super) consumer: Port,
-    pub(super) producer: Port,
+pub struct Ports {
+    pub(crate) consumer: Port,
+    pub(crate) producer: Port,
 }
 
 impl Ports {
     /// Makes both sockets non-blocking, and gives each its buffers.
-    pub(super) fn new(consumer: Socket, producer: Socket) -> io::Result<Self> {
+    pub fn new(consumer: Socket, producer: Socket) -> io::Result<Self> {
         Ok(Self {
             consumer: Port::new(consumer)?,
             producer: Port::new(producer)?,
@@ -39,7 +47,7 @@ impl Ports {
 }
 
 /// A socket with its buffers, which are reused so that the load does not allocate.
-pub(super) struct Port {
+pub(crate) struct Port {
     socket: Socket,
     input: Vec<u8>,
     /// On a stream, how many bytes at the start of `input` belong to a frame that is incomplete.
@@ -73,7 +81,7 @@ impl Port {
 
     /// Reads from the socket once, and calls `handle` with each whole frame. `handle` may append
     /// one frame to its second argument, which the next [`Self::flush`] sends.
-    pub(super) fn receive(
+    pub(crate) fn receive(
         &mut self,
         mut handle: impl FnMut(&[u8], &mut Vec<u8>),
     ) -> io::Result<()> {
@@ -116,7 +124,7 @@ impl Port {
     }
 
     /// Adds a frame to those that the next [`Self::flush`] sends.
-    pub(super) fn queue(&mut self, frame: &[u8]) {
+    pub(crate) fn queue(&mut self, frame: &[u8]) {
         self.output.extend_from_slice(frame);
         if let Socket::Udp { peer, .. } = self.socket {
             self.output_datagrams.push((peer, frame.len()));
@@ -124,7 +132,7 @@ impl Port {
     }
 
     /// Writes to the socket once. What the socket does not take is kept for the next call.
-    pub(super) fn flush(&mut self) -> io::Result<()> {
+    pub(crate) fn flush(&mut self) -> io::Result<()> {
         if self.written_bytes < self.output.len() {
             self.written_bytes += self.write_unsent()?;
         }
@@ -153,7 +161,7 @@ impl Port {
 }
 
 /// Gives `None` instead of an error if a socket is not ready.
-pub(super) fn unless_blocked<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+pub(crate) fn unless_blocked<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     match result {
         Ok(value) => Ok(Some(value)),
         Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(None),
@@ -162,7 +170,7 @@ pub(super) fn unless_blocked<T>(result: io::Result<T>) -> io::Result<Option<T>> 
 }
 
 /// Gives a socket large buffers in the kernel, and makes it non-blocking.
-pub(super) fn configure_socket(socket: socket2::SockRef<'_>) -> io::Result<()> {
+pub(crate) fn configure_socket(socket: socket2::SockRef<'_>) -> io::Result<()> {
     socket.set_send_buffer_size(KERNEL_BUFFER_BYTES)?;
     socket.set_recv_buffer_size(KERNEL_BUFFER_BYTES)?;
     socket.set_nonblocking(true)
