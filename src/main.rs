@@ -4,6 +4,8 @@
 //! command or a flag is also its `--help` text. A struct that is flattened into a command has an
 //! ordinary comment instead, because clap would take its doc comment for the command's description.
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 mod agent;
 mod bench;
 mod controller;

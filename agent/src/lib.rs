@@ -7,6 +7,8 @@
 //!
 //! [`Agent::start`] runs an agent. [`app`] is for programs that connect to one as an application.
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 pub mod app;
 mod control;
 mod controllers;

@@ -6,6 +6,8 @@
 //!   every limit on a message's size, so the code behind it need not.
 //! - [`exposition`] writes a page of Prometheus metrics.
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 mod convert;
 pub mod exposition;
 mod message;
@@ -16,7 +18,8 @@ mod status;
 
 use prost::Message;
 
-/// The messages, the client and the server that are generated from `control.proto`.
+/// The messages, the client and the server that are generated from `control.proto`. They use
+/// `tonic_prost::ProstCodec`.
 pub mod v1 {
     tonic::include_proto!("cacheplane.v1");
 }

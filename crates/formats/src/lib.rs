@@ -9,6 +9,8 @@
 //! a spreadsheet's delimiters and numbers. What could mean two things is refused with a
 //! [`FileError`] that names the line. What had to be assumed is returned as a note for the user.
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 mod demand;
 mod document;
 mod encoding;

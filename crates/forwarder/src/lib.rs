@@ -16,6 +16,8 @@
 //! | `demand`, `events` | What the router tells the controller |
 //! | [`header`] | What routers tell each other, beside each packet |
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 mod demand;
 mod drops;
 mod engine;

@@ -8,6 +8,8 @@
 //!
 //! Nothing here does I/O or reads a clock.
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 mod address;
 mod capacity;
 mod changes;

@@ -11,6 +11,8 @@
 //! Each `parse` validates its bytes once and returns a view that borrows them. No method of that
 //! view can then fail or panic. Signatures are never verified, which is the consumer's job.
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 pub mod data;
 pub mod fragment;
 pub mod interest;

@@ -15,6 +15,8 @@
 //! | `planned` | The replicas of the `planned` scheme |
 //! | `directory`, `adoption` | Who holds which name, and who has adopted which flow |
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 mod adoption;
 pub mod allocation;
 mod centrality;

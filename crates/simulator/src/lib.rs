@@ -7,6 +7,8 @@
 //! has the results. [`run_cases`] compares many scenarios on all cores, and an [`Experiment`] is a
 //! file that describes such a comparison.
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 mod distances;
 mod engine;
 mod example_providers;
