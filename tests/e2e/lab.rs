@@ -49,16 +49,30 @@ fn a_router_that_is_added_gets_an_agent() {
     App::connect(&lab.socket("Madrid")).wait_for_route("/maps");
 }
 
-/// With each of python-ndn's two interfaces, a consumer at one end of the country asks a producer
-/// at the other end for one name twice, and then sends a signed Interest.
 #[test]
-fn python_ndn_exchanges_data_across_germany50() {
+fn python_ndn_exchanges_data_across_the_example() {
+    let Some(_) = python("apps.py") else { return };
+    let lab = Lab::start(&["--no-traffic"]);
+    exchange_with_python_ndn(&lab, "Lisbon", "Stockholm");
+}
+
+#[test]
+fn fifty_agents_carry_python_ndn_across_germany50() {
     let Some(network) = outside("plans/germany50-one-provider/network.toml") else {
         return;
     };
     let Some(_) = python("apps.py") else { return };
     let lab = Lab::start(&[&network, "--no-traffic"]);
     assert_eq!(lab.api.status("connected"), 50);
+    let path = exchange_with_python_ndn(&lab, "Flensburg", "Konstanz");
+    assert!(path > 5);
+}
+
+/// With each of python-ndn's two interfaces, a consumer on one router asks a producer on another
+/// for one name twice, and then sends a signed Interest. Returns how many routers the path has.
+fn exchange_with_python_ndn(lab: &Lab, consumer_at: &str, producer_at: &str) -> usize {
+    let routers = lab.api.status("connected");
+    let mut path = Vec::new();
     for (interface, prefix) in [("app", "/old"), ("appv2", "/new")] {
         let application = |role: &str, router: &str| {
             let mut command = python("apps.py").unwrap();
@@ -70,22 +84,25 @@ fn python_ndn_exchanges_data_across_germany50() {
             command.env("HOME", lab.folder.root());
             command
         };
-        let producer = Process::start(&mut application("produce", "Konstanz"));
+        let producer = Process::start(&mut application("produce", producer_at));
         eventually("the route has spread", || {
             let explanation = lab
                 .api
-                .get(&format!("/explain?name={prefix}/x&edge=Flensburg"));
-            list(&explanation["path"]).len() > 5 && lab.api.status("in_sync") == 50
+                .get(&format!("/explain?name={prefix}/x&edge={consumer_at}"));
+            path = list(&explanation["path"]).to_vec();
+            let reaches_the_producer = path.last().is_some_and(|last| last == producer_at);
+            reaches_the_producer && lab.api.status("in_sync") == routers
         });
 
         let hits = || number(&lab.api.status("hits"));
         let hits_before = hits();
-        let answers = succeeds(&mut application("consume", "Flensburg"));
+        let answers = succeeds(&mut application("consume", consumer_at));
         assert_eq!(answers, "hello\nhello\nsigned\n");
         let asked = producer.log().matches("asked for hello").count();
         assert_eq!(asked, 1, "the repeat must not reach the producer");
         eventually("the repeat counts as a hit", || hits() == hits_before + 1.0);
     }
+    path.len()
 }
 
 #[test]

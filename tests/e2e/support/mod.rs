@@ -58,8 +58,10 @@ fn or_skip<T>(found: Option<T>, reason: &str) -> Option<T> {
     if found.is_none() {
         let thread = std::thread::current();
         let test = thread.name().unwrap_or("a test");
-        // The test harness would hide what `eprintln!` prints in a test that passes.
-        let _ = writeln!(std::io::stderr(), "skipped {test}: {reason}");
+        // The test harness would hide what `eprintln!` prints in a test that passes. One write
+        // keeps the line whole, for scripts/test to count.
+        let line = format!("skipped {test}: {reason}\n");
+        std::io::stderr().write_all(line.as_bytes()).unwrap();
     }
     found
 }
