@@ -12,6 +12,7 @@ mod forwarding;
 mod lab;
 mod nfd;
 mod outside;
+mod released;
 mod rest;
 mod schemes;
 mod support;
