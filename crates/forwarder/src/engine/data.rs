@@ -135,7 +135,9 @@ impl Forwarder {
                 self.count_fill(record, arrival);
             } else if record.at_edge {
                 self.count_answer(now, id, record, arrival);
-                self.tell_steerers(now, id, arrival, out);
+                if self.has_steerers(&arrival.subject) {
+                    self.tell_steerers(now, id, arrival, out);
+                }
             }
             let provenance = self.ask_placer(now, record, arrival);
             self.send_downstream(record, arrival, &provenance, out);

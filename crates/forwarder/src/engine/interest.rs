@@ -8,7 +8,7 @@ use super::{Forwarder, Inbound, Scope, Subject};
 use crate::header::{Provenance, Slot, Trail};
 use crate::pit::InRecord;
 use crate::placement::AfterHit;
-use crate::store::{Announced, Space};
+use crate::store::{Announced, Position, Space};
 use crate::{Carried, DropReason, FaceKind, Outbox, Outgoing};
 
 /// An Interest that has come in.
@@ -110,8 +110,10 @@ impl Forwarder {
         if provider.counts_requests {
             self.store.count_request(subject.hash);
         }
-        let (steerers, view) = self.steerers(now, subject, request.at_edge);
-        steerers.on_request(&view);
+        if self.has_steerers(subject) {
+            let (steerers, view) = self.steerers(now, subject, request.at_edge);
+            steerers.on_request(&view);
+        }
     }
 
     /// The slot of the packet that answers the request, if this router should look and has one.
@@ -147,13 +149,16 @@ impl Forwarder {
             keeper: trail.keeper,
             ..Provenance::default()
         };
-        let (steerers, view) = self.steerers(now, subject, request.at_edge);
-        steerers.on_hit(&view, &mut provenance);
+        if self.has_steerers(subject) {
+            let (steerers, view) = self.steerers(now, subject, request.at_edge);
+            steerers.on_hit(&view, &mut provenance);
+        }
         if let Some(flow) = subject.flow
             && self.store.position(slot).space == Space::Qos
         {
             let freshness = self.store[slot].fresh_until.saturating_sub(now);
             provenance.adopted = self.qos.on_hit(now, flow, freshness, self.events.claims());
+            self.events.schedule(now, &self.store);
         }
         let (placer, mut visit) = self.placer(now, subject, request.at_edge);
         let after_hit = placer.on_hit(&mut visit, slot, trail, &mut provenance);
@@ -169,7 +174,6 @@ impl Forwarder {
             self.count_hit(now, request, slot);
             self.tend_copy(now, subject, slot, after_hit);
         }
-        self.events.schedule(now, &self.store);
     }
 
     #[inline]
@@ -192,17 +196,20 @@ impl Forwarder {
     /// proved its worth.
     #[inline]
     fn tend_copy(&mut self, now: Micros, subject: &Subject<'_>, slot: u32, after_hit: AfterHit) {
-        if after_hit == AfterHit::Leave {
-            let position = self.store.position(slot);
-            if position.space == Space::Shared && !position.pinned {
-                self.store.remove(slot);
-                return;
-            }
+        let may_leave = |position: Position| position.space == Space::Shared && !position.pinned;
+        if after_hit == AfterHit::Leave && may_leave(self.store.position(slot)) {
+            self.store.remove(slot);
+            self.events.schedule(now, &self.store);
+            return;
         }
         if self.providers[subject.provider].announces_copies() {
             self.events
                 .announce(&mut self.store[slot], Announced::Proven);
+            self.events.schedule(now, &self.store);
         }
-        self.store.promote(now, slot);
+        if self.store.has_dedicated_space() {
+            self.store.promote(now, slot);
+            self.events.schedule(now, &self.store);
+        }
     }
 }

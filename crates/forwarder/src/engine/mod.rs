@@ -269,6 +269,13 @@ impl Forwarder {
         )
     }
 
+    /// Whether the scheme of the subject's provider has any steerer.
+    #[inline]
+    fn has_steerers(&self, subject: &Subject<'_>) -> bool {
+        let scheme = self.providers[subject.provider].policy.scheme;
+        self.steerers.serve(scheme.steering)
+    }
+
     /// The steerers, and what they may see.
     #[inline]
     fn steerers<'a>(

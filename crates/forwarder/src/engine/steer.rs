@@ -36,6 +36,9 @@ impl Forwarder {
             self.counters.steered += 1;
             return Steer::to(target);
         }
+        if !self.has_steerers(&request.subject) {
+            return Steer::default();
+        }
         let (steerers, view) = self.steerers(now, &request.subject, request.at_edge);
         let Some(detour) = steerers.detour(&view, trail) else {
             return Steer::default();

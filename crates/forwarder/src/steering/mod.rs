@@ -182,7 +182,7 @@ impl Row {
 /// One router's steerers. Each method calls the [`Steerer`] hook of the same name.
 pub(crate) struct Steerers {
     rows: Vec<Row>,
-    /// The kinds that have any row. Other kinds skip the table.
+    /// The kinds that have any row.
     kinds: u64,
 }
 
@@ -198,16 +198,18 @@ impl Default for Steerers {
 }
 
 impl Steerers {
+    /// Whether any steerer serves this kind. If none does, a pipeline need not make a [`View`].
+    #[inline]
+    pub(crate) fn serve(&self, steering: Steering) -> bool {
+        self.kinds & bit_of(steering) != 0
+    }
+
     /// The steerers that the view's provider uses.
     #[inline]
     fn serving(&mut self, view: &View<'_>) -> impl Iterator<Item = &mut Box<dyn Steerer>> {
         let kind = bit_of(view.provider.scheme.steering);
-        let rows = if self.kinds & kind == 0 {
-            &mut []
-        } else {
-            &mut self.rows[..]
-        };
-        rows.iter_mut()
+        self.rows
+            .iter_mut()
             .filter(move |row| row.kinds & kind != 0)
             .map(|row| &mut row.steerer)
     }

@@ -117,7 +117,7 @@ impl Edge {
 fn every_scheme_that_steers_has_a_row() {
     let steerers = Steerers::default();
     for (name, scheme) in Scheme::all() {
-        let has_row = steerers.kinds & bit_of(scheme.steering) != 0;
+        let has_row = steerers.serve(scheme.steering);
         assert_eq!(has_row, scheme.steering != Steering::Origin, "{name}");
     }
 }

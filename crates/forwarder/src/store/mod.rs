@@ -177,6 +177,11 @@ impl Store {
         self.layout[SHARED].capacity
     }
 
+    #[inline]
+    pub(crate) fn has_dedicated_space(&self) -> bool {
+        self.layout.has_dedicated_space
+    }
+
     /// Whether some partition holds more than its size, after a [`Store::resize`].
     pub(crate) fn is_overfull(&self) -> bool {
         self.layout.is_overfull
@@ -240,8 +245,13 @@ impl Store {
     ) -> Option<u32> {
         let digest = |slot: u32| implicit_digest(&self[slot].wire);
         let mut first = None;
-        for slot in self.named(hash, name) {
-            let is_too_stale = interest.must_be_fresh && self[slot].fresh_until <= now;
+        // This is `named` written out, which saves every hit a call and a second look at the entry.
+        for &slot in self.index.iter_hash(hash) {
+            let entry = &self[slot];
+            if entry.hash != hash || entry.name() != name {
+                continue;
+            }
+            let is_too_stale = interest.must_be_fresh && entry.fresh_until <= now;
             if is_too_stale
                 || interest
                     .implicit_digest()

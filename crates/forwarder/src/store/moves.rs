@@ -54,7 +54,7 @@ impl Store {
     /// the provider would lose as much there as it had rented.
     #[inline]
     pub(crate) fn promote(&mut self, now: Micros, slot: u32) {
-        if !self.layout.has_dedicated_space || self.is_overfull() {
+        if self.is_overfull() {
             return;
         }
         let position = self.position(slot);
