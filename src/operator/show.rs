@@ -236,7 +236,7 @@ pub(super) fn explanation(answer: &Value) -> String {
     let path = if routers.is_empty() {
         "none".into()
     } else {
-        format!("{routers}, {} ms", get("round_trip_ms"))
+        format!("{routers}, {} ms there and back", get("round_trip_ms"))
     };
     fact_lines(&[
         ("Provider", with_reason(provider, "provider")),

@@ -284,7 +284,7 @@ impl Explainer<'_> {
                 flow.id
             ),
             None if self.network().qos.is_none() => "QoS is off.".into(),
-            None => "Neither a rule nor the name itself gives it a class that is honoured.".into(),
+            None => "No QoS rule covers it, and its name asks for no class that is allowed.".into(),
         }
     }
 
