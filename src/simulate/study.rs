@@ -64,7 +64,7 @@ impl RunArgs {
     }
 
     /// Creates the output file and folder, so that a bad path fails before a long run and not after
-    /// it. An existing file keeps its content for now.
+    /// it. An existing file is not changed until the report is written.
     fn check_output_paths(&self) -> anyhow::Result<()> {
         if let Some(path) = &self.html {
             std::fs::File::options()
